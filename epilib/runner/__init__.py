@@ -1,0 +1,1 @@
+"""The command line: runs the notebooks through papermill and files what they write."""

@@ -1,0 +1,150 @@
+"""Execute one notebook through papermill, as ``python -m epilib.runner.execute FOLDER``.
+
+It is a process of its own so that it can be stopped at once. It reads ``job.json`` and
+``source.ipynb`` in the folder, keeps ``progress`` up to date, and leaves the executed notebook in
+``out/`` or the reason for a failure in ``error``.
+"""
+
+import json
+import os
+import re
+import sys
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+import psutil
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+
+from epilib.runner.processes import is_alive, kill_descendants
+
+WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
+WIDGET_STATE = "application/vnd.jupyter.widget-state+json"
+METADATA = {
+    "kernelspec": {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"},
+    "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+}
+
+
+def execute(folder: Path, job: dict[str, Any]) -> str | None:
+    """Run the notebook, and return what went wrong, if anything did."""
+
+    class OwnKernel(AsyncKernelManager):
+        def __init__(self, **options: Any) -> None:
+            # With no folders to search, "python3" can only be this interpreter.
+            options["kernel_spec_manager"] = KernelSpecManager(kernel_dirs=[])
+            options["connection_file"] = str(folder / "kernel.json")
+            # Kernels that start together can pick the same port. A socket's path must be short.
+            if os.name == "posix" and len(os.fsencode(folder)) < 90:
+                options |= {"transport": "ipc", "ip": str(folder / "ipc")}
+            super().__init__(**options)
+
+    injected = 0
+
+    def note_progress(cell: Any, cell_index: int) -> None:
+        nonlocal injected
+        injected += "injected-parameters" in cell.metadata.get("tags", [])
+        with open(folder / "progress", "a", encoding="utf-8") as file:
+            print(cell_index - injected, file=file)
+
+    try:
+        # Bare file names: papermill would read braces in a path as a template.
+        os.chdir(folder)
+        notebook = papermill.execute_notebook(
+            "source.ipynb",
+            None,
+            job["parameters"],
+            kernel_name="python3",
+            language="python",
+            progress_bar=False,
+            start_timeout=180,
+            kernel_manager_class=OwnKernel,
+            resources={"metadata": {"path": job["cwd"]}},
+            on_cell_start=note_progress,
+        )
+    except papermill.PapermillExecutionError as error:
+        # papermill finds the error of a widget's callback only after the last cell.
+        cells = json.loads((folder / "source.ipynb").read_bytes())["cells"]
+        sources = ["".join(cell["source"]) for cell in cells]
+        shift = injected if sources[error.cell_index :][:1] != [error.source] else 0
+        with open(folder / "progress", "a", encoding="utf-8") as file:
+            print(error.cell_index - shift, file=file)
+        return _describe(error.ename, error.evalue, error.traceback)
+    except DeadKernelError:
+        return "the kernel died; it may have run out of memory"
+    if problem := _swallowed_error(notebook):
+        return problem
+    normalise(notebook)
+    text = nbformat.writes(notebook) + "\n"
+    (folder / "out" / f"{job['name']}.ipynb").write_bytes(text.encode("utf-8"))
+    return None
+
+
+def normalise(notebook: Any) -> None:
+    """Remove all that differs between two runs with the same results."""
+    for key in ("papermill", "widgets"):
+        notebook.metadata.pop(key, None)
+    notebook.metadata.update(nbformat.from_dict(METADATA))
+    for number, cell in enumerate(notebook.cells, 1):
+        cell.id = f"cell-{number}"
+        for key in ("papermill", "execution", "trusted"):
+            cell.metadata.pop(key, None)
+        if not cell.metadata.get("tags"):
+            cell.metadata.pop("tags", None)
+        if cell.cell_type == "code":
+            cell.outputs = _join_streams(cell.outputs)
+            for output in cell.outputs:
+                output.get("data", {}).pop(WIDGET_VIEW, None)
+
+
+def _join_streams(outputs: list[Any]) -> list[Any]:
+    """Printed text arrives in pieces that depend on timing."""
+    joined: list[Any] = []
+    for output in outputs:
+        if output.output_type == "stream" and joined and joined[-1].get("name") == output.name:
+            joined[-1].text += output.text
+        else:
+            joined.append(output)
+    return joined
+
+
+def _swallowed_error(notebook: Any) -> str | None:
+    """What papermill lets pass: an error caught by an Output widget, or an early exit."""
+    widgets = notebook.metadata.get("widgets", {}).get(WIDGET_STATE, {}).get("state", {})
+    for holder in [*notebook.cells, *(widget.get("state", {}) for widget in widgets.values())]:
+        for output in holder.get("outputs", []):
+            if output.get("output_type") == "error":
+                where = "" if "cell_type" in holder else "in a widget's callback, "
+                return where + _describe(output["ename"], output["evalue"], output["traceback"])
+    return None
+
+
+def _describe(name: str, message: str, traceback: list[str]) -> str:
+    # A ValueError names its cause; anything else is likelier a fault that needs its traceback.
+    lines = [f"{name}: {message}", *([] if name == "ValueError" else traceback[1:-1])]
+    return re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(lines)).rstrip()
+
+
+def _end_with(parent: psutil.Process) -> None:
+    """Leave no kernel behind when the runner is killed outright."""
+    while is_alive(parent):
+        time.sleep(0.2)
+    kill_descendants(os.getpid())
+    os._exit(1)
+
+
+def main(folder: Path) -> int:
+    job = json.loads((folder / "job.json").read_bytes())
+    threading.Thread(target=_end_with, args=[psutil.Process(job["parent"])], daemon=True).start()
+    if problem := execute(folder, job):
+        (folder / "error").write_text(problem, encoding="utf-8")
+    return 1 if problem else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1])))

@@ -1,0 +1,114 @@
+"""Find the notebooks, and read what they declare without running them."""
+
+import ast
+import difflib
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from epilib.resources import ROOT
+
+NOTEBOOKS = ROOT / "notebooks"
+TEMPLATES = NOTEBOOKS / "templates"
+FIGURES = ROOT / "figures"
+
+
+@dataclass(frozen=True)
+class Notebook:
+    """A notebook file. It is read once, so a run is not affected by later edits."""
+
+    path: Path
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def is_paper(self) -> bool:
+        return self.path.parent == NOTEBOOKS
+
+    @cached_property
+    def content(self) -> bytes:
+        return self.path.read_bytes()
+
+    @cached_property
+    def cells(self) -> list[dict[str, Any]]:
+        try:
+            cells = json.loads(self.content)["cells"]
+            return [cell | {"source": "".join(cell["source"])} for cell in cells]
+        except (ValueError, KeyError, TypeError) as error:
+            raise ValueError(f"{self.path} is not a Jupyter notebook ({error})") from None
+
+    def tagged(self, tag: str) -> list[dict[str, Any]]:
+        return [cell for cell in self.cells if tag in cell.get("metadata", {}).get("tags", [])]
+
+    @property
+    def title(self) -> str:
+        prose = "\n".join(cell["source"] for cell in self.cells if cell["cell_type"] == "markdown")
+        headings = (line[2:].strip() for line in prose.splitlines() if line.startswith("# "))
+        return next(headings, self.name)
+
+    @cached_property
+    def defaults(self) -> dict[str, Any]:
+        """The values in the cell tagged ``parameters``."""
+        cells = self.tagged("parameters")
+        if len(cells) > 1:
+            raise ValueError(f"{self.name} has {len(cells)} cells tagged 'parameters'; keep one")
+        try:
+            statements = ast.parse(cells[0]["source"]).body if cells else []
+        except SyntaxError as error:
+            raise ValueError(f"the parameters cell of {self.name} is not valid: {error}") from None
+        return dict(map(self._assignment, statements))
+
+    def _assignment(self, statement: ast.stmt) -> tuple[str, Any]:
+        match statement:
+            case (
+                ast.Assign(targets=[ast.Name(id=name)], value=value)
+                | ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value)
+            ):
+                try:
+                    return name, ast.literal_eval(value)
+                except (ValueError, TypeError):
+                    pass
+        # papermill would leave a derived value as it was when its inputs change.
+        raise ValueError(
+            f"the parameters cell of {self.name} may hold only lines of the form name = literal; "
+            f"move `{ast.unparse(statement)}` to a later cell"
+        )
+
+
+def papers() -> list[Notebook]:
+    return [Notebook(path) for path in sorted(NOTEBOOKS.glob("[!.]*.ipynb"))]
+
+
+def templates() -> list[Notebook]:
+    return [Notebook(path) for path in sorted(TEMPLATES.glob("[!.]*.ipynb"))]
+
+
+def find(name: str) -> Notebook:
+    """The notebook at a path, or the paper or template of that name or number (``03``)."""
+    path = Path(name).expanduser()
+    if path.suffix == ".ipynb" and path.is_file():
+        return Notebook(path.resolve())
+    known = {notebook.name: notebook for notebook in papers() + templates()}
+    stem = name.removesuffix(".ipynb")
+    if stem in known:
+        return known[stem]
+    numbered = [key for key in known if stem.isdigit() and key.startswith(f"{stem:0>2}_")]
+    if len(numbered) == 1:
+        return known[numbered[0]]
+    raise ValueError(f"there is no notebook {name!r}. {suggest(path.stem, known)}")
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """A sentence with the nearest valid name, and one with all of them."""
+    names = list(valid)
+    if not names:
+        return "There are none to choose from."
+    nearest = max(
+        names, key=lambda other: difflib.SequenceMatcher(None, name.lower(), other.lower()).ratio()
+    )
+    return f"Did you mean {nearest!r}? Valid names: {', '.join(names)}."

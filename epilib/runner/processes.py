@@ -1,0 +1,70 @@
+"""The environment of the processes that the runner starts, and how they are stopped."""
+
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import psutil
+
+from epilib.resources import INSTALLED, ROOT
+
+BLAS_THREADS = ("OMP", "OPENBLAS", "MKL")
+
+
+def environment(batch: bool = True) -> dict[str, str]:
+    """Variables for a kernel: it imports this epilib, draws inline and writes nothing."""
+    variables = dict(os.environ)
+    for name in ("EPILIB_OUT", "EPILIB_FORMAT", "EPILIB_BATCH", "MPLBACKEND"):
+        variables.pop(name, None)
+    if not INSTALLED:
+        paths = [str(ROOT), variables.get("PYTHONPATH")]
+        variables["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+    if batch:
+        variables |= {f"{library}_NUM_THREADS": "1" for library in BLAS_THREADS}
+        # A fixed hash seed keeps the order of sets, and so of some SymPy results, the same.
+        variables |= {"VECLIB_MAXIMUM_THREADS": "1", "PYTHONHASHSEED": "0", "EPILIB_BATCH": "1"}
+    return variables
+
+
+def is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def kill_descendants(pid: int) -> None:
+    with suppress(psutil.NoSuchProcess):
+        for child in psutil.Process(pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+
+
+def kill_tree(pid: int) -> None:
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)
+        # Suspended, it cannot start a kernel between our looking and our killing.
+        process.suspend()
+        kill_descendants(pid)
+        process.kill()
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back until a short step that must not be left half done is over."""
+    caught = []
+    try:
+        previous = {
+            number: signal.signal(number, lambda *_: caught.append(True))
+            for number in (signal.SIGINT, signal.SIGTERM)
+        }
+    except ValueError:  # Not the main thread, so no signal can arrive here.
+        previous = {}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+    if caught:
+        raise KeyboardInterrupt
