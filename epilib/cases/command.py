@@ -1,0 +1,63 @@
+"""`epilib cases`: print a file's clean series as CSV."""
+
+import argparse
+import os
+import re
+import sys
+import warnings
+
+from epilib.cases.reader import REPEATED, CaseDataWarning, read_cases
+
+SWITCHES = {
+    "cumulative=True": "--cumulative",
+    "cumulative=False": "--no-cumulative",
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--no-dayfirst",
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="epilib cases",
+        description="Print new counts by date as CSV, and notes on the data to standard error.",
+    )
+    add, switch = parser.add_argument, argparse.BooleanOptionalAction
+    add("source", metavar="FILE", help="path or URL of a CSV, TSV or xlsx file")
+    add("--region", metavar="R", help="a country, its code or a province")
+    add("--column", metavar="C", help="header or subject of the counts (default: cases)")
+    add("--cumulative", action=switch, help="whether the counts are a running total")
+    add("--dayfirst", action=switch, help="whether 01/02/2020 is 1 February")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    add("--repeated", choices=REPEATED, default="missing", help="for dates with conflicting rows")
+    add("--date-column", metavar="C", help="header of the dates")
+    add("--sheet", metavar="NAME", help="the worksheet of an xlsx file")
+    return parser
+
+
+def _with_flags(message: str) -> str:
+    """Name the command's flags where the library names its arguments."""
+    for argument, flag in SWITCHES.items():
+        message = message.replace(argument, flag)
+    message = re.sub(r"\b(decimal|repeated)=(?=\")", r"--\1 ", message)
+    return re.sub(r"\b(\w+)=\.\.\.", lambda match: "--" + match[1].replace("_", "-"), message)
+
+
+def main(argv: list[str]) -> int:
+    """Run the command and return its exit status: 0, or 2 for bad input."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=CaseDataWarning):
+            series = read_cases(**vars(_parser().parse_args(argv)))
+    except SystemExit as stop:  # from argparse, which has already said why
+        return 2 if stop.code else 0
+    except ValueError as error:
+        print("error:", _with_flags(" ".join(str(error).splitlines())), file=sys.stderr)
+        return 2
+    for note in series.attrs["notes"]:
+        print("note:", _with_flags(note), file=sys.stderr)
+    # 1.234 gets a fourth decimal, or it would read back as thousands.
+    text = series.to_csv(float_format="%.15g", lineterminator="\n")
+    try:
+        print(re.sub(r"(\.\d{3})\n", r"\g<1>0\n", text), end="", flush=True)
+    except BrokenPipeError:  # `| head` has had enough; keep the last flush quiet too
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

@@ -1,0 +1,171 @@
+"""From a path or URL to rows of text: the size limit, encodings, delimiters and workbooks."""
+
+import codecs
+import csv
+import http.client
+import io
+import os
+import re
+import urllib.parse
+import urllib.request
+import warnings
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from epilib.cases.cells import is_date
+
+MAX_BYTES = 500_000_000
+CHUNK = 1 << 20
+TIMEOUT_SECONDS = 30
+
+Row = tuple[int, list[str]]  # the line number, and the cells
+
+# UTF-32 comes first because its mark begins with that of UTF-16.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"\x1f\x8b": "compressed with gzip",
+    b"%PDF": "a PDF",
+    b"<!doctype html": "a web page",
+    b"<html": "a web page",
+}
+# openpyxl has no error class of its own: these come from the zip, the XML and the cells.
+WORKBOOK_ERRORS = (zipfile.BadZipFile, zlib.error, SyntaxError, LookupError, OSError, EOFError)
+
+
+def load(source: str | os.PathLike[str]) -> bytes:
+    """Return the bytes at a path or an http(s) URL."""
+    if not isinstance(source, str | os.PathLike):
+        raise ValueError(f"The source must be a path or a URL, not a {type(source).__name__}.")
+    try:
+        if isinstance(source, str) and re.match("https?://", source, re.IGNORECASE):
+            return _download(source)
+        path = Path(source).expanduser()
+        _check_size(path.stat().st_size)
+        with path.open("rb") as file:
+            return _read(file)
+    except (OSError, http.client.HTTPException) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise ValueError(f"Cannot read {source}: {reason}.") from error
+
+
+def _download(url: str) -> bytes:
+    # An address copied from a browser may hold spaces or Turkish letters.
+    url = re.sub(r"[^!-~]", lambda match: urllib.parse.quote(match[0]), url)
+    with urllib.request.urlopen(url, timeout=TIMEOUT_SECONDS) as response:
+        promised = response.length or 0
+        _check_size(promised)
+        data = _read(response)
+    if len(data) < promised:
+        raise OSError(f"the download stopped after {len(data):,} of {promised:,} bytes")
+    return data
+
+
+def _read(stream: IO[bytes]) -> bytes:
+    # Pipes and some servers do not tell their size beforehand.
+    buffer = io.BytesIO()
+    while chunk := stream.read(CHUNK):
+        buffer.write(chunk)
+        _check_size(buffer.tell(), "at least ")
+    return buffer.getvalue()
+
+
+def _check_size(size: int, qualifier: str = "") -> None:
+    if size > MAX_BYTES:
+        raise ValueError(
+            f"The file is too large: {qualifier}{size / 1e6:,.0f} MB, where the limit is "
+            f"{MAX_BYTES / 1e6:,.0f} MB. Save only the rows or columns that you need."
+        )
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def text_encoding(data: bytes) -> str:
+    """Name the encoding of a text file, or say what else the file is."""
+    for start, kind in OTHER_FORMATS.items():
+        if data[:200].lstrip().lower().startswith(start.lower()):
+            raise ValueError(f"The file is {kind}. Give the table itself, as CSV, TSV or xlsx.")
+    # The two Windows pages differ in a few letters only, and `fold` treats those alike.
+    candidates = ["utf-8", "cp1254", "cp1252"]
+    if marked := [name for mark, name in MARKS.items() if data.startswith(mark)]:
+        candidates = marked[:1]
+    elif (head := data[:1000]).count(0) > len(head) / 4:
+        candidates = ["utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"]
+    for encoding in candidates:
+        try:
+            with io.TextIOWrapper(io.BytesIO(data), encoding) as text:
+                while text.read(CHUNK):
+                    pass
+        except UnicodeError:
+            continue
+        return encoding
+    raise ValueError(f"The file is not text in {' or '.join(candidates)}. Save it as UTF-8.")
+
+
+def text_rows(data: bytes, encoding: str, delimiter: str) -> Iterator[Row]:
+    """Yield the rows that are not empty."""
+    text = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
+    reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and _swallows_rows(cells, delimiter):
+                raise csv.Error("it takes in the rows below")
+            if any(map(str.strip, cells)):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise ValueError(f"Line {line} has an unclosed quote or is not text: {error}.") from error
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Tell a stray quote from a remark that runs over several lines."""
+    inner = [line.split(delimiter) for cell in cells for line in cell.splitlines()[1:]]
+    return any(len(row) >= max(2, len(cells)) and any(map(_is_datum, row)) for row in inner)
+
+
+def _is_datum(cell: str) -> bool:
+    return cell.isdigit() or is_date(cell)
+
+
+def worksheets(data: bytes) -> dict[str, Iterator[Row]]:
+    """Return the rows of each worksheet, by its name."""
+    import openpyxl  # slow to import, and most files are text
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            _check_size(sum(item.file_size for item in archive.infolist()), "unpacked, ")
+        with warnings.catch_warnings(action="ignore"):  # about styles, which we do not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    except WORKBOOK_ERRORS as error:
+        raise ValueError(f"The file is a zip archive but no sound xlsx file: {error}.") from error
+    return {sheet.title: _sheet_rows(sheet) for sheet in book.worksheets}
+
+
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs record too small a range
+    try:
+        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            cells = [_cell_text(value) for value in values]
+            if any(map(str.strip, cells)):
+                yield line, cells
+    except WORKBOOK_ERRORS as error:
+        raise ValueError(f"Worksheet {sheet.title!r} is damaged: {error}.") from error
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float):
+        # With an exponent, the number 1.234 cannot be taken for a thousand and more.
+        return str(int(value)) if value.is_integer() else f"{value:.16e}"
+    return "" if value is None else str(value)
