@@ -73,9 +73,9 @@ def suggest(wanted: str, names: Iterable[str]) -> str:
     """A sentence with the names nearest to a wrong one."""
     known = {fold(name): name for name in names if name}
     key = fold(wanted)
-    near = [name for name in known if len(key) > 2 and key in name]
+    near = [name for name in known if sorted(words(known[name])) == sorted(words(wanted))]
+    near += [name for name in known if len(key) > 2 and key in name]
     near += difflib.get_close_matches(key, known, n=5)
-    near += [name for name in known if sorted(words(known[name])) == sorted(words(wanted))]
     if near:
         return f"Near matches: {listing(known[name] for name in dict.fromkeys(near))}."
-    return f"The file has {listing(known.values())}."
+    return f"The file has {listing(known.values()) or 'none'}."

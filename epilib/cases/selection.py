@@ -81,7 +81,9 @@ def _from_long(
     undated = []
 
     def date(cells: list[str]) -> str:
-        return cells[when[0]] if len(when) == 1 else "-".join(cells[i] for i in when)
+        if len(when) == 1:
+            return cells[when[0]]
+        return "-".join(cells[i].removesuffix(".0") for i in when)
 
     def dated_rows() -> Iterator[Row]:
         for line, cells in _even_rows(table):
@@ -145,7 +147,8 @@ def _date_columns(table: Table, wanted: str | None) -> list[int]:
     named = [i for i in every if names.names_date(header[i])]
     parts = [i for part in names.DATE_PARTS for i in every if fold(header[i]) in part]
     # ECDC's three columns leave no doubt about the order of day and month.
-    if len(parts) == 3 and (not dated or "daterep" in map(fold, header)):
+    plain = all(row[i].strip().isdigit() for row in table.sample for i in parts)
+    if len(parts) == 3 and (not dated or plain and "daterep" in map(fold, header)):
         return parts
     found = (
         [i for i in dated if fold(header[i]) in names.DATE]
@@ -167,7 +170,9 @@ def _count_column(table: Table, among: list[int], wanted: str | None) -> int:
     def about(subject: str) -> list[int]:
         """Columns on a subject: the new counts, else the unlabelled ones, else the totals."""
         kinds = ([i for i in among if meanings[i] == (subject, k)] for k in (False, None, True))
-        return next(filter(None, kinds), [])
+        found: list[int] = next(filter(None, kinds), [])
+        # Beside daily counts, weekly ones are a moving sum.
+        return [i for i in found if "weekly" not in fold(header[i])] or found
 
     if wanted:
         subject, kind = meaning(wanted)

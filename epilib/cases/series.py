@@ -32,7 +32,10 @@ def new_counts(
     if (series < 0).any():
         notes.append(f"Negative corrections, kept as reported: {_values(series[series < 0])}.")
     _note_lumps(series, notes)
-    return (series + 0.0).rename("new_count").rename_axis("date")  # adding 0.0 clears -0.0
+    if len(fractions := series[series % 1 > 0]):
+        notes.append(f"Not every count is a whole number; the first is {_values(fractions[:1])}.")
+    index = pd.DatetimeIndex(series.index.to_numpy(), name="date")
+    return pd.Series(series.to_numpy(float) + 0.0, index, name="new_count")  # + 0.0 clears -0.0
 
 
 def _dates(flags: pd.Series) -> str:

@@ -29,7 +29,6 @@ MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
 }
 OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
@@ -96,26 +95,31 @@ def text_encoding(data: bytes) -> str:
     for start, kind in OTHER_FORMATS.items():
         if data[:200].lstrip().lower().startswith(start.lower()):
             raise ValueError(f"The file is {kind}. Give the table itself, as CSV, TSV or xlsx.")
-    # The two Windows pages differ in a few letters only, and `fold` treats those alike.
-    candidates = ["utf-8", "cp1254", "cp1252"]
-    if marked := [name for mark, name in MARKS.items() if data.startswith(mark)]:
-        candidates = marked[:1]
-    elif (head := data[:1000]).count(0) > len(head) / 4:
-        candidates = ["utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"]
-    for encoding in candidates:
-        try:
-            with io.TextIOWrapper(io.BytesIO(data), encoding) as text:
-                while text.read(CHUNK):
-                    pass
-        except UnicodeError:
-            continue
-        return encoding
-    raise ValueError(f"The file is not text in {' or '.join(candidates)}. Save it as UTF-8.")
+    for mark, encoding in MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if (head := data[:1000]).count(0) > len(head) / 4:
+        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    return "utf-8-sig"
+
+
+def _windows_letters(error: UnicodeError) -> tuple[str, int]:
+    """Read bytes that are not UTF-8 as Windows text, so that a file may even mix the two.
+
+    Windows-1252 and -1254 differ in a few letters only, and `fold` treats those alike.
+    """
+    if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
+        raise error
+    stray = error.object[error.start : error.start + 1]
+    return stray.decode("cp1254", "ignore") or stray.decode("cp1252", "replace"), error.start + 1
+
+
+codecs.register_error("epilib.windows", _windows_letters)
 
 
 def text_rows(data: bytes, encoding: str, delimiter: str) -> Iterator[Row]:
     """Yield the rows that are not empty."""
-    text = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
+    text = io.TextIOWrapper(io.BytesIO(data), encoding, "epilib.windows", newline="")
     reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
@@ -125,6 +129,8 @@ def text_rows(data: bytes, encoding: str, delimiter: str) -> Iterator[Row]:
             if any(map(str.strip, cells)):
                 yield line, cells
             line = reader.line_num + 1
+    except UnicodeError as error:
+        raise ValueError(f"The file is damaged {encoding} text. Save it as UTF-8.") from error
     except csv.Error as error:
         raise ValueError(f"Line {line} has an unclosed quote or is not text: {error}.") from error
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 
 from epilib.cases.cells import is_date, is_number
-from epilib.cases.names import DATE_PARTS, PERIOD, fold, listing, names_date, suggest
+from epilib.cases.names import PERIOD, fold, listing, names_date, suggest
 from epilib.cases.source import Row, is_workbook, text_encoding, text_rows, worksheets
 
 DELIMITERS = ",;\t|"
@@ -70,9 +70,7 @@ def _locate(rows: Iterator[Row]) -> Table | None:
     scores = [_score(row, cells[i + 1 : i + 4]) for i, row in enumerate(cells)]
     if not any(certainty for certainty, _ in scores):
         return None
-    # Among equals the widest row wins, since a title may well mention a date.
-    widths = [sum(bool(cell.strip()) for cell in row) for row in cells]
-    start = max(range(len(head)), key=lambda i: (scores[i][0], scores[i][0] > 1 and widths[i]))
+    start = max(range(len(head)), key=lambda i: scores[i][0])
     certainty, wide = scores[start]
     line, header = head[start]
     if certainty == 1:
@@ -109,12 +107,12 @@ def _score(row: list[str], below: list[list[str]]) -> tuple[int, bool]:
         ):
             return 3, True
         return int(any(is_number(row[i]) for i in edges)), False
-    names = {fold(row[i]) for i in filled}
+    prose = takewhile(lambda other: not any(is_number(c) or is_date(c) for c in other), below)
+    if any(names_date(cell) for other in prose for cell in other):
+        return 0, False  # a title that speaks of dates, with the header still to come
     named = [i for i in filled if names_date(row[i]) or fold(row[i]) in PERIOD]
-    if any(map(str.isdigit, "".join(cell for i in named for cell in under(i)))) or all(
-        names & part for part in DATE_PARTS
-    ):
-        return 3 if below else 0, False
+    if any(cell.strip()[:1].isdigit() or is_date(cell) for i in named for cell in under(i)):
+        return 3, False
     if below and any(map(is_date, below[0][:20])) and not any(is_number(row[i]) for i in edges):
         return 2, False
     return 0, False
