@@ -46,6 +46,16 @@ def succeeds(*command: object) -> bool:
         return False
 
 
+def supported_python() -> str:
+    """This Python if it will do, or else one on the PATH."""
+    trial = "import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))"
+    for name in (sys.executable, "python3.13", "python3.12", "python3.11"):
+        path = shutil.which(name)
+        if path and subprocess.run([path, "-c", trial], capture_output=True).returncode == 0:
+            return path
+    sys.exit("epilib needs Python 3.11 to 3.13; this is " + sys.version.split()[0])
+
+
 def install(extras: "set[str]") -> bool:
     """Install with uv, fetched by pip if need be, as it is many times faster; or else with pip."""
     target = ".[{}]".format(",".join(sorted(extras))) if extras else "."
@@ -54,7 +64,9 @@ def install(extras: "set[str]") -> bool:
     uv = shutil.which("uv") or shutil.which("uv", path=str(PYTHON.parent))
     if not uv and succeeds(*pip, "--quiet", "uv"):
         uv = shutil.which("uv", path=str(PYTHON.parent))
-    if uv and succeeds(uv, "pip", "install", "--python", PYTHON, *what):
+    # Where Python may not keep bytecode as it goes, every kernel would compile SciPy anew.
+    compiling = ["--compile-bytecode"] if sys.dont_write_bytecode else []
+    if uv and succeeds(uv, "pip", "install", "--python", PYTHON, *compiling, *what):
         return True
     print("Installing with pip, which takes a few minutes.", file=sys.stderr)
     return succeeds(PYTHON, "-m", "ensurepip") and succeeds(*pip, *what)
@@ -70,10 +82,8 @@ def set_up(extras: "set[str]") -> None:
     extras = extras | set(stamp[1:])
     print(f"This Python lacks what the run needs. Setting up {VENV} ...", file=sys.stderr)
     if not PYTHON.exists():
-        if not (3, 11) <= sys.version_info[:2] <= (3, 13):
-            sys.exit("epilib needs Python 3.11 to 3.13; this is " + sys.version.split()[0])
         bare = ["--without-pip"] if shutil.which("uv") else []
-        if not succeeds(sys.executable, "-m", "venv", "--clear", *bare, VENV):
+        if not succeeds(supported_python(), "-m", "venv", "--clear", *bare, VENV):
             shutil.rmtree(VENV, ignore_errors=True)
             sys.exit(f"Could not create {VENV}. On Debian or Ubuntu, install python3-venv.")
     if not install(extras):
@@ -82,6 +92,11 @@ def set_up(extras: "set[str]") -> None:
 
 
 def main(arguments: "list[str]") -> int:
+    sys.path.insert(0, str(ROOT))
+    if sys.version_info >= (3, 11):  # noqa: UP036 (any Python may start this file)
+        from epilib.runner.options import parse
+
+        parse(arguments, "python run_all.py")  # Help and usage errors need no set-up.
     flags = {word.partition("=")[0] for word in arguments}
     extras = {extra for flag, extra in EXTRAS.items() if flag in flags}
     inside = Path(sys.prefix).resolve() == VENV.resolve()
@@ -90,7 +105,6 @@ def main(arguments: "list[str]") -> int:
         set_up(extras)
         if not inside:
             return hand_over([str(PYTHON), str(ROOT / "run_all.py"), *arguments])
-    sys.path.insert(0, str(ROOT))
     from epilib.runner import cli
 
     return cli.main(["run", *arguments])

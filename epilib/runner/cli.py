@@ -1,42 +1,94 @@
-"""The ``epilib`` command (first version)."""
+"""The ``epilib`` command. Each part is imported when it is asked for, so that it starts at once."""
 
 import argparse
+import importlib
+import importlib.util
+import io
+import signal
 import sys
-from pathlib import Path
+from collections.abc import Callable
 
-from epilib.runner import jobs, notebooks, outputs, parameters
+from epilib.resources import INSTALLED, ROOT
+from epilib.runner import notebooks, options
+
+USAGE = """\
+usage: epilib {run,new,cases} ...
+
+  run     run the notebooks and regenerate their figures, tables and report
+  new     start a notebook of your own from a template
+  cases   print the clean series of a file of case counts, as CSV
+
+`epilib COMMAND --help` describes each."""
+
+# The module that does each mode of `epilib run`, and its function.
+MODES = {
+    None: ("regenerate", "regenerate"),
+    "check": ("regenerate", "check"),
+    "scenarios": ("batch", "run_batch"),
+    "test": ("testing", "run_tests"),
+    "lab": ("serve", "lab"),
+    "dashboard": ("serve", "dashboard"),
+}
 
 
 def main(argv: list[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)[1:]
-    settings = []
-    while "-p" in words:
-        at = words.index("-p")
-        settings.append((words[at + 1], words[at + 2]))
-        del words[at : at + 3]
-    parser = argparse.ArgumentParser()
-    parser.add_argument("notebooks", nargs="*")
-    parser.add_argument("--out", type=Path)
-    parser.add_argument("--format", default="png", choices=["png", "pdf", "svg"])
-    options = parser.parse_intermixed_args(words)
-    failed = []
-
-    def finished(job: jobs.Job, result: jobs.Result) -> None:
-        if result.error:
-            failed.append(job)
-            print(job.label, result.error, file=sys.stderr)
-        else:
-            outputs.deliver(out / job.label, result.files, parameters=job.parameters)
-
+    """Exit status: 0 done, 1 failed, 2 refused before anything ran, 130 interrupted."""
+    name, *arguments = (sys.argv[1:] if argv is None else argv) or ["--help"]
+    commands: dict[str, Callable[[list[str]], int]] = {"run": run, "new": new, "cases": cases}
+    if name in ("-h", "--help"):
+        print(USAGE)
+        return 0
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # Not every console can show β or ş.
+            stream.reconfigure(errors="backslashreplace")
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        out = outputs.output_folder(options.out)
-        chosen = [notebooks.find(name) for name in options.notebooks] or notebooks.papers()
-        work = [
-            jobs.Job(one.name, one, parameters.resolve(one, settings), options.format)
-            for one in chosen
-        ]
-    except ValueError as error:
-        print(error, file=sys.stderr)
-        return 2
-    jobs.run_here(work, None, finished)
-    return 1 if failed else 0
+        if name not in commands:
+            raise ValueError(f"there is no command {name!r}. {notebooks.suggest(name, commands)}")
+        return commands[name](arguments)
+    except (ValueError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, ValueError) else 1
+    except KeyboardInterrupt as interrupt:
+        print(f"\n{str(interrupt) or 'Interrupted.'}", file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def run(arguments: list[str]) -> int:
+    chosen = options.parse(arguments)
+    named = [notebooks.find(name) for name in chosen.notebooks]
+    selection = list(dict.fromkeys(named)) or notebooks.papers()
+    if not selection:
+        raise ValueError(f"there are no notebooks in {notebooks.NOTEBOOKS}")
+    if len({notebook.name for notebook in selection}) < len(selection):
+        raise ValueError("two of the notebooks have the same name, and so the same output folder")
+    if chosen.dashboard:
+        _require("voila", "dashboard")
+    if chosen.scheduler:
+        _require("distributed", "dask")
+    module, function = MODES[chosen.mode]
+    return getattr(importlib.import_module(f"epilib.runner.{module}"), function)(selection, chosen)
+
+
+def new(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser("epilib new", description="Start a notebook from a template.")
+    parser.add_argument("name", metavar="NAME", help="the notebook to write, as NAME.ipynb")
+    choices = [template.name for template in notebooks.templates()]
+    parser.add_argument("--template", choices=choices, default="your_model")
+    chosen = parser.parse_args(arguments)
+    path = notebooks.start(chosen.name, notebooks.find(chosen.template))
+    shown = f'"{path}"' if " " in str(path) else path
+    print(f"Wrote {path}\nEdit it:  epilib run {shown} --lab\nRun it:   epilib run {shown}")
+    return 0
+
+
+def cases(arguments: list[str]) -> int:
+    return importlib.import_module("epilib.cases.command").main(arguments) or 0
+
+
+def _require(module: str, extra: str) -> None:
+    if importlib.util.find_spec(module) is None:
+        target = module if INSTALLED else f'-e "{ROOT}[{extra}]"'
+        raise ValueError(f"this needs the {extra} extra: python -m pip install {target}")

@@ -1,13 +1,13 @@
-"""Execute one notebook through papermill, as ``python -m epilib.runner.execute FOLDER``.
+"""Execute one notebook through papermill, in a process of its own that can be stopped at once.
 
-It is a process of its own so that it can be stopped at once. It reads ``job.json`` and
-``source.ipynb`` in the folder, keeps ``progress`` up to date, and leaves the executed notebook in
-``out/`` or the reason for a failure in ``error``.
+It reads ``job.json`` and ``source.ipynb`` in a staging folder, keeps ``progress`` up to date, and
+leaves the executed notebook in ``out/`` or the reason for a failure in ``error``.
 """
 
 import json
 import os
 import re
+import shutil
 import sys
 import threading
 import time
@@ -21,14 +21,11 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
+from epilib.runner.notebooks import METADATA
 from epilib.runner.processes import is_alive, kill_descendants
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 WIDGET_STATE = "application/vnd.jupyter.widget-state+json"
-METADATA = {
-    "kernelspec": {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"},
-    "language_info": {"name": "python", "pygments_lexer": "ipython3"},
-}
 
 
 def execute(folder: Path, job: dict[str, Any]) -> str | None:
@@ -44,13 +41,18 @@ def execute(folder: Path, job: dict[str, Any]) -> str | None:
                 options |= {"transport": "ipc", "ip": str(folder / "ipc")}
             super().__init__(**options)
 
-    injected = 0
+    injected: list[int] = []
 
-    def note_progress(cell: Any, cell_index: int) -> None:
-        nonlocal injected
-        injected += "injected-parameters" in cell.metadata.get("tags", [])
+    def reach(index: int | None) -> None:
+        """Tell the runner the cell, counted as the user sees them; -1 stands for a widget."""
+        number = -1 if index is None else index + 1 - sum(at <= index for at in injected)
         with open(folder / "progress", "a", encoding="utf-8") as file:
-            print(cell_index - injected, file=file)
+            print(number, file=file)
+
+    def on_cell_start(cell: Any, cell_index: int) -> None:
+        if "injected-parameters" in cell.metadata.get("tags", []) and job["parameters"]:
+            injected.append(cell_index)
+        reach(cell_index)
 
     try:
         # Bare file names: papermill would read braces in a path as a template.
@@ -65,20 +67,24 @@ def execute(folder: Path, job: dict[str, Any]) -> str | None:
             start_timeout=180,
             kernel_manager_class=OwnKernel,
             resources={"metadata": {"path": job["cwd"]}},
-            on_cell_start=note_progress,
+            on_cell_start=on_cell_start,
         )
     except papermill.PapermillExecutionError as error:
         # papermill finds the error of a widget's callback only after the last cell.
-        cells = json.loads((folder / "source.ipynb").read_bytes())["cells"]
-        sources = ["".join(cell["source"]) for cell in cells]
-        shift = injected if sources[error.cell_index :][:1] != [error.source] else 0
-        with open(folder / "progress", "a", encoding="utf-8") as file:
-            print(error.cell_index - shift, file=file)
+        reach(error.cell_index)
         return _describe(error.ename, error.evalue, error.traceback)
     except DeadKernelError:
         return "the kernel died; it may have run out of memory"
-    if problem := _swallowed_error(notebook):
-        return problem
+    for index, cell in enumerate(notebook.cells):
+        # papermill takes an early exit for a success.
+        if problem := _first_error(cell):
+            reach(index)
+            return problem
+    widgets = notebook.metadata.get("widgets", {}).get(WIDGET_STATE, {}).get("state", {})
+    for widget in widgets.values():
+        if problem := _first_error(widget.get("state", {})):
+            reach(None)
+            return problem
     normalise(notebook)
     text = nbformat.writes(notebook) + "\n"
     (folder / "out" / f"{job['name']}.ipynb").write_bytes(text.encode("utf-8"))
@@ -113,14 +119,11 @@ def _join_streams(outputs: list[Any]) -> list[Any]:
     return joined
 
 
-def _swallowed_error(notebook: Any) -> str | None:
-    """What papermill lets pass: an error caught by an Output widget, or an early exit."""
-    widgets = notebook.metadata.get("widgets", {}).get(WIDGET_STATE, {}).get("state", {})
-    for holder in [*notebook.cells, *(widget.get("state", {}) for widget in widgets.values())]:
-        for output in holder.get("outputs", []):
-            if output.get("output_type") == "error":
-                where = "" if "cell_type" in holder else "in a widget's callback, "
-                return where + _describe(output["ename"], output["evalue"], output["traceback"])
+def _first_error(holder: dict[str, Any]) -> str | None:
+    """The first error among the outputs of a cell, or of an Output widget."""
+    for output in holder.get("outputs", []):
+        if output.get("output_type") == "error":
+            return _describe(output["ename"], output["evalue"], output["traceback"])
     return None
 
 
@@ -130,21 +133,20 @@ def _describe(name: str, message: str, traceback: list[str]) -> str:
     return re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(lines)).rstrip()
 
 
-def _end_with(parent: psutil.Process) -> None:
+def _end_with(parent: psutil.Process, folder: Path) -> None:
     """Leave no kernel behind when the runner is killed outright."""
     while is_alive(parent):
         time.sleep(0.2)
     kill_descendants(os.getpid())
+    shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 
 
-def main(folder: Path) -> int:
+def main() -> None:
+    folder = Path(sys.argv[1])
     job = json.loads((folder / "job.json").read_bytes())
-    threading.Thread(target=_end_with, args=[psutil.Process(job["parent"])], daemon=True).start()
+    parent = psutil.Process(job["parent"])
+    threading.Thread(target=_end_with, args=[parent, folder], daemon=True).start()
     if problem := execute(folder, job):
         (folder / "error").write_text(problem, encoding="utf-8")
-    return 1 if problem else 0
-
-
-if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1])))
+        sys.exit(1)

@@ -16,11 +16,20 @@ from typing import Any
 import psutil
 from tqdm import tqdm
 
+import epilib
+from epilib.resources import DATA
 from epilib.runner.notebooks import Notebook
+from epilib.runner.outputs import digest
+from epilib.runner.parameters import is_file
 from epilib.runner.processes import environment, kill_tree, uninterrupted
 
 MEMORY_A_JOB = 600e6
 POLL_SECONDS = 0.05
+# jsonschema would spend longer on an optional grammar of URLs than all other imports take.
+LAUNCH = (
+    "import sys; sys.modules['rfc3987_syntax'] = None; "
+    "from epilib.runner.execute import main; main()"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +40,13 @@ class Job:
     notebook: Notebook
     parameters: dict[str, Any] = field(default_factory=dict)
     format: str = "png"
+
+    @property
+    def inputs(self) -> dict[str, Path]:
+        """The files that its parameters name."""
+        home = self.notebook.path.parent
+        values = self.notebook.defaults | self.parameters
+        return {name: home / value for name, value in values.items() if is_file(value, home)}
 
 
 @dataclass(frozen=True)
@@ -51,11 +67,10 @@ class Execution:
         self.folder = folder = Path(tempfile.mkdtemp(prefix="epilib-"))
         (folder / "out").mkdir()
         (folder / "source.ipynb").write_bytes(job.notebook.content)
-        home = job.notebook.path.parent
         description = {
             "name": job.notebook.name,
             "parameters": job.parameters,
-            "cwd": str(home if home.is_dir() else folder),
+            "cwd": str(job.notebook.path.parent),
             "parent": os.getpid(),
         }
         (folder / "job.json").write_text(json.dumps(description), encoding="utf-8")
@@ -68,7 +83,7 @@ class Execution:
         (folder / "ipython").mkdir()
         with open(folder / "log", "wb") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "epilib.runner.execute", str(folder)],
+                [sys.executable, "-P", "-c", LAUNCH, str(folder)],
                 env=environment() | variables,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -85,13 +100,13 @@ class Execution:
     def cell(self) -> int:
         """The cell being run, counting all cells from 1; 0 while the kernel starts."""
         reached = self._read("progress").split()
-        return int(reached[-1]) + 1 if reached else 0
+        return int(reached[-1]) if reached else 0
 
     @property
     def place(self) -> str:
         cells, number = self.job.notebook.cells, self.cell
-        if not number:
-            return "before its first cell"
+        if number < 1:
+            return "in a widget's callback" if number else "before its first cell"
         first_line = cells[number - 1]["source"].strip().partition("\n")[0]
         return f"in cell {number} of {len(cells)} (`{first_line[:70]}`)"
 
@@ -111,6 +126,13 @@ class Execution:
             kill_tree(self.process.pid)
             self.process.wait()
         shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def library_digest() -> str:
+    """Changes with epilib's code and the shipped data."""
+    code = Path(epilib.__file__).parent.rglob("*.py")
+    data = (path for path in DATA.rglob("[!.]*") if path.is_file())
+    return digest("".join(sorted(digest(path.read_bytes()) for path in [*code, *data])).encode())
 
 
 def default_workers() -> int:

@@ -14,6 +14,10 @@ from epilib.resources import ROOT
 NOTEBOOKS = ROOT / "notebooks"
 TEMPLATES = NOTEBOOKS / "templates"
 FIGURES = ROOT / "figures"
+METADATA = {
+    "kernelspec": {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"},
+    "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+}
 
 
 @dataclass(frozen=True)
@@ -112,3 +116,20 @@ def suggest(name: str, valid: Iterable[str]) -> str:
         names, key=lambda other: difflib.SequenceMatcher(None, name.lower(), other.lower()).ratio()
     )
     return f"Did you mean {nearest!r}? Valid names: {', '.join(names)}."
+
+
+def start(name: str, template: Notebook) -> Path:
+    """Copy a template, without its outputs, to a new file."""
+    path = Path(name.removesuffix(".ipynb") + ".ipynb").expanduser()
+    if path.name.startswith("."):
+        raise ValueError(f"{name!r} is not a name for a notebook")
+    if path.exists():
+        raise ValueError(f"{path} exists already; choose another name")
+    document = json.loads(template.content)
+    for cell in document["cells"]:
+        if cell["cell_type"] == "code":
+            cell.update(outputs=[], execution_count=None)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with open(path, "x", encoding="utf-8", newline="\n") as file:
+        file.write(json.dumps(document, indent=1, ensure_ascii=False) + "\n")
+    return path

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import os
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -23,6 +24,8 @@ Numeral = Callable[[str], str]
 
 def resolve(notebook: Notebook, settings: Iterable[tuple[str, str]]) -> dict[str, Any]:
     """The parameters to inject for the pairs given with ``-p``."""
+    # Read even when nothing is set, so that a broken notebook is refused before any other runs.
+    _ = notebook.cells
     parameters: dict[str, Any] = {}
     seen = set()
     for name, text in settings:
@@ -68,7 +71,7 @@ def assign(
         changes = parameters.get("changes", notebook.defaults["changes"])
         parameters["changes"] = changes | {name: _change(raw, numeral)}
     elif name == "changes" and isinstance(default, dict):
-        parameters.setdefault("changes", {})
+        parameters["changes"] = dict(parameters.get("changes", {}))
         for key, value in _container(raw, dict).items():
             if "@" not in str(key):
                 raise ValueError(f"{key!r} names no day; write it as in beta@30")
@@ -76,15 +79,15 @@ def assign(
     else:
         value = _convert(raw, default, numeral)
         # The kernel works in the notebook's folder, not where the user stands.
-        parameters[name] = str(Path(value).expanduser().resolve()) if is_file(value) else value
+        parameters[name] = os.path.abspath(os.path.expanduser(value)) if is_file(value) else value
 
 
-def is_file(value: Any) -> bool:
+def is_file(value: Any, folder: Path = Path()) -> bool:
     """Whether a parameter's value names a file. A bare word never does."""
     if not isinstance(value, str) or not re.search(r"[./\\]", value):
         return False
     try:
-        return Path(value).expanduser().is_file()
+        return (folder / Path(value).expanduser()).is_file()
     except (OSError, RuntimeError):
         return False
 
@@ -177,8 +180,9 @@ def _guess(raw: Any, numeral: Numeral = str) -> Any:
         return _guess(_container(text, list if text[0] == "[" else dict))
     if text.lower() in ("true", "false", *NOTHING):
         return TRUTH.get(text.lower())
+    plain = numeral(text)
     try:
-        float(numeral(text))
+        float(plain)
     except ValueError:
         return str(raw)
     return _number(text, numeral)

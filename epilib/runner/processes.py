@@ -2,7 +2,8 @@
 
 import os
 import signal
-from collections.abc import Iterator
+import subprocess
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 import psutil
@@ -10,6 +11,7 @@ import psutil
 from epilib.resources import INSTALLED, ROOT
 
 BLAS_THREADS = ("OMP", "OPENBLAS", "MKL")
+GRACE_SECONDS = 0.7
 
 
 def environment(batch: bool = True) -> dict[str, str]:
@@ -48,6 +50,25 @@ def kill_tree(pid: int) -> None:
         process.suspend()
         kill_descendants(pid)
         process.kill()
+
+
+def supervise(process: subprocess.Popen[bytes], meanwhile: Callable[[], None] | None = None) -> int:
+    """Wait for a process. If we are interrupted, end it and every kernel that it started."""
+    try:
+        if meanwhile:
+            meanwhile()
+        return process.wait()
+    finally:
+        if process.poll() is None:
+            with uninterrupted(), suppress(psutil.NoSuchProcess):
+                kernels = psutil.Process(process.pid).children(recursive=True)
+                process.terminate()
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(timeout=GRACE_SECONDS)
+                for straggler in [*kernels, process]:
+                    with suppress(psutil.NoSuchProcess):
+                        straggler.kill()
+                process.wait()
 
 
 @contextmanager

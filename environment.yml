@@ -1,0 +1,29 @@
+# For conda and Binder. A test keeps it in step with pyproject.toml, but conda itself has not been
+# run on it: it is unsolved. `python run_all.py` sets up the tested, locked versions.
+name: epilib
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11,<3.14
+  - ipywidgets>=8.1
+  - jupyterlab>=4.2
+  - latex2mathml>=3.77
+  - matplotlib>=3.9
+  - mistune>=3.0
+  - nbval>=0.11
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - papermill>=2.6
+  - psutil>=5.9
+  - pygments>=2.17
+  - pyyaml>=6.0
+  - salib>=1.5
+  - scipy>=1.14
+  - sympy>=1.13
+  - tqdm>=4.66
+  - voila>=0.5.8
+  - pip
+  - pip:
+      - -e .

@@ -1,0 +1,133 @@
+"""The plain run, and ``--check``: run the notebooks, file their outputs and sum up."""
+
+import sys
+import tempfile
+import time
+from argparse import Namespace
+from pathlib import Path
+
+from epilib.resources import INSTALLED
+from epilib.runner import outputs, replication, results, site
+from epilib.runner.compare import differences
+from epilib.runner.jobs import Job, Result, run_here
+from epilib.runner.notebooks import Notebook
+from epilib.runner.parameters import resolve
+from epilib.runner.processes import uninterrupted
+from epilib.runner.results import Results
+
+
+def regenerate(notebooks: list[Notebook], options: Namespace) -> int:
+    started = time.monotonic()
+    jobs = _jobs(notebooks, options)
+    as_stored = all(notebook.is_paper for notebook in notebooks) and not (
+        options.out or options.p or options.format != "png"
+    )
+    html = site.check_folder(options.html) if options.html else None
+    if html and as_stored and all(results.stored(one).folder.is_dir() for one in notebooks):
+        print(f"Site: {site.write_site([results.stored(one) for one in notebooks], html)}")
+        return 0
+    out = None if as_stored and not INSTALLED else _destination(notebooks, options.out)
+
+    outcomes = _run(jobs, options.jobs)
+    # Nothing is filed before the last notebook ends, so an interrupted run changes nothing.
+    with uninterrupted():
+        filed = _file(outcomes, out)
+        if filed:
+            report = replication.update_delivered(out) if out else replication.update_stored()
+    if filed:
+        print(f"\n{summary(filed)}\n\nReport: {report}")
+    if html and filed:
+        print(f"Site: {site.write_site(filed, html)}")
+    failed = _tell_failures(outcomes)
+    print(f"{len(filed)} of {len(jobs)} notebooks ran, in {time.monotonic() - started:.0f} s.")
+    return 1 if failed else 0
+
+
+def check(notebooks: list[Notebook], options: Namespace) -> int:
+    jobs = _jobs(notebooks, options)
+    for notebook in notebooks:
+        if not notebook.is_paper:
+            raise ValueError(f"{notebook.name} is not a paper, so it has no outputs in figures/")
+        if not results.stored(notebook).folder.is_dir():
+            raise ValueError(f"figures/{notebook.name} is missing; run once without --check")
+    with tempfile.TemporaryDirectory(prefix="epilib-") as scratch:
+        out = _destination(notebooks, options.out or Path(scratch))
+        outcomes = _run(jobs, options.jobs)
+        with uninterrupted():
+            filed = _file(outcomes, out)
+            replication.update_delivered(out)
+        by_name = {notebook.name: notebook for notebook in notebooks}
+        changed = 0
+        for fresh in filed:
+            problems = list(differences(results.stored(by_name[fresh.name]), fresh))
+            tables = sum(path.suffix == ".csv" for path in fresh.files)
+            verdict = "DIFFERS" if problems else f"{tables} CSV files agree with figures/"
+            print(f"{fresh.name}: {verdict}", *problems, sep="\n  ")
+            changed += bool(problems)
+    if _tell_failures(outcomes) or changed:
+        print("The check failed. If a change is intended, run without --check and commit it.")
+        return 1
+    print("The check passed.")
+    return 0
+
+
+def _jobs(notebooks: list[Notebook], options: Namespace) -> list[Job]:
+    return [Job(one.name, one, resolve(one, options.p), options.format) for one in notebooks]
+
+
+def _destination(notebooks: list[Notebook], chosen: Path | None) -> Path:
+    out = outputs.output_folder(chosen)
+    for notebook in notebooks:
+        if outputs.output_folder(out / notebook.name) == notebook.path.parent:
+            raise ValueError(f"the run would overwrite {notebook.path}; choose another --out")
+    return out
+
+
+def _run(jobs: list[Job], workers: int | None) -> dict[Job, Result]:
+    outcomes: dict[Job, Result] = {}
+    try:
+        run_here(jobs, workers, outcomes.__setitem__)
+    except KeyboardInterrupt as interrupt:
+        _tell_failures(outcomes)
+        raise KeyboardInterrupt(f"{interrupt}\nThe earlier outputs are unchanged.") from None
+    return {job: outcomes[job] for job in jobs}
+
+
+def _file(outcomes: dict[Job, Result], out: Path | None) -> list[Results]:
+    """File each success in the output folder or, without one, as the stored outputs."""
+    filed = []
+    for job, result in outcomes.items():
+        if result.error:
+            continue
+        if out:
+            outputs.deliver(out / job.label, result.files, parameters=job.parameters)
+        elif not outputs.store(job.notebook, result.files):
+            print(f"{job.label} was edited during the run, and is left as it is.", file=sys.stderr)
+        filed.append(results.delivered(out, job.label) if out else results.stored(job.notebook))
+    return filed
+
+
+def _tell_failures(outcomes: dict[Job, Result]) -> int:
+    failures = [f"{job.label} {result.error}" for job, result in outcomes.items() if result.error]
+    for failure in failures:
+        print(f"\n{failure}\n", file=sys.stderr)
+    return len(failures)
+
+
+def summary(filed: list[Results]) -> str:
+    """Figures, tables and verdicts by notebook, in columns for a terminal."""
+    header = ["figures", "tables", "extras", "reproduced", "within error", "differs", "unchecked"]
+    rows = {}
+    for one in filed:
+        names = {path.stem for path in one.files}
+        kinds = [name.partition("_")[0] for name in names]
+        counts = [kinds.count(kind) for kind in ("figure", "table", "extra")]
+        rows[one.name] = counts + [one.verdicts[verdict] for verdict in results.VERDICTS]
+    if len(rows) > 1:
+        rows["in all"] = [sum(column) for column in zip(*rows.values(), strict=True)]
+    width = max(map(len, rows))
+    lines = ["  ".join([" " * width, *header])]
+    for name, counts in rows.items():
+        cells = [f"{count:>{len(title)}}" for count, title in zip(counts, header, strict=True)]
+        lines.append("  ".join([name.ljust(width), *cells]))
+    return "\n".join(lines)

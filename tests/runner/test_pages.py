@@ -1,0 +1,105 @@
+"""The static site, and the launching of JupyterLab and the dashboard."""
+
+import json
+import os
+import re
+import socket
+from contextlib import contextmanager
+from urllib.error import HTTPError
+from urllib.parse import unquote
+from urllib.request import ProxyHandler, build_opener
+
+import psutil
+import pytest
+
+from epilib.runner.pages import markdown
+
+from .stand_in import finish, wait_until_gone
+
+
+@pytest.mark.parametrize(
+    ("text", "formulas", "kept"),
+    [
+        ("$a_1 * b_2$ and $c_3 * d$", 2, "<mn>3</mn>"),
+        (r"`$x$` costs \$5 or \$6", 0, "<code>$x$</code> costs $5 or $6"),
+        ("| a | b |\n|---|---|\n| $|x|$ | 2 |", 1, "<td>2</td>"),
+        (r"$$\begin{aligned} a &= 1 \\ b &< 2 \end{aligned}$$", 1, "<mo>&lt;</mo>"),
+        (r"$$x = 1 \tag{4.2}$$", 1, "(4.2)"),
+        (r"$\nonsense{x}$", 0, r'<code class="latex">\nonsense{x}</code>'),
+    ],
+)
+def test_mathematics_in_markdown(text, formulas, kept):
+    rendered = markdown(text)
+    assert rendered.count("<math") == formulas
+    assert kept in rendered
+
+
+def test_the_site_opens_offline_with_its_mathematics(compendium, tmp_path, page):
+    before = compendium.snapshot()
+    compendium.run("--html", tmp_path / "made")
+    assert compendium.snapshot() == before
+    site = (tmp_path / "made").rename(tmp_path / "moved")
+    for path in site.glob("*.html"):
+        for link in re.findall(r'(?:href|src)="(?!data:)([^"]*)"', path.read_text("utf-8")):
+            assert (site / unquote(link)).is_file()
+
+    page.goto((site / "index.html").as_uri())
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth)") == [1, 1]
+    page.get_by_role("link", name="Growth of 01_first").click()
+    page.wait_for_url("**/01_first.html")
+    first, second = (row.bounding_box() for row in page.locator("math mtr").all())
+    assert second["y"] >= first["y"] + first["height"] > first["y"]
+    assert "is 2.00" in page.locator(".output:has(math)").inner_text()
+
+
+def test_the_site_overwrites_no_page_of_the_users(compendium, tmp_path):
+    (tmp_path / "index.html").write_text("mine", encoding="utf-8")
+    assert "not ours" in compendium.run("--html", tmp_path, status=2)
+    assert (tmp_path / "index.html").read_text(encoding="utf-8") == "mine"
+
+
+@contextmanager
+def serving(compendium, *arguments):
+    """The printed address. The server must listen on loopback alone, and leave nothing behind."""
+    process = compendium.start(*arguments, "--no-browser")
+    try:
+        url = next(line.split()[-1] for line in process.stdout if line.startswith("Serving at"))
+        [server] = psutil.Process(process.pid).children()
+        listening = [one for one in server.net_connections() if one.status == psutil.CONN_LISTEN]
+        assert {one.laddr.ip for one in listening} == {"127.0.0.1"}
+        yield url
+    finally:
+        family = psutil.Process(process.pid).children(recursive=True)
+        process.terminate()
+        finish(process)
+    wait_until_gone(family)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_lab_serves_the_notebooks_to_the_holder_of_the_token(compendium):
+    with serving(compendium, "--lab") as url:
+        host, token = re.fullmatch(r"(.*)/lab/tree/notebooks\?token=(.+)", url).groups()
+        fetch = build_opener(ProxyHandler({})).open
+        listing = json.load(fetch(f"{host}/api/contents/notebooks?token={token}"))
+        assert "01_first.ipynb" in [entry["name"] for entry in listing["content"]]
+        with pytest.raises(HTTPError, match="403"):
+            fetch(f"{host}/api/contents/notebooks")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_the_dashboard_shows_a_panel_without_its_code(compendium, page):
+    pytest.importorskip("voila")
+    with serving(compendium, "--dashboard", "-p", "beta", "0.7") as url:
+        page.goto(url)
+        page.get_by_role("link", name="Growth of 02_second").click()
+        page.get_by_text("panel at 0.7").wait_for()
+        shown = page.inner_text("body")
+        assert "Growth of 02_second" in shown
+        assert "print(" not in shown
+        assert "is 2.80" not in shown
+
+
+def test_a_busy_port_is_refused(compendium):
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        printed = compendium.run("--lab", "--port", busy.getsockname()[1], status=2)
+    assert "choose another --port" in printed

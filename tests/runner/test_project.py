@@ -1,0 +1,88 @@
+"""The files that are derived from others, or must agree with them, in this checkout."""
+
+import re
+import tomllib
+from collections import Counter
+
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from epilib.resources import ROOT
+from epilib.runner import replication, results
+from epilib.runner.notebooks import FIGURES, papers
+from epilib.runner.pages import markdown, notebook_body
+
+from .stand_in import read_rows
+
+
+def read(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+PROJECT = tomllib.loads(read("pyproject.toml"))["project"]
+
+
+def test_the_conda_environment_is_in_step():
+    wanted = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dashboard"]
+    assert yaml.safe_load(read("environment.yml"))["dependencies"] == [
+        "python" + PROJECT["requires-python"],
+        *wanted,
+        "pip",
+        {"pip": ["-e ."]},
+    ]
+
+
+def test_the_lock_pins_every_dependency_and_names_no_host():
+    pins = [re.match(r"([\w.-]+)==(\S+)", line) for line in read("requirements.lock").splitlines()]
+    assert all(pins)
+    assert "://" not in read("requirements.lock")
+    extras = [line for lines in PROJECT["optional-dependencies"].values() for line in lines]
+    for requirement in map(Requirement, PROJECT["dependencies"] + extras):
+        versions = [pin[2] for pin in pins if pin[1] == canonicalize_name(requirement.name)]
+        assert versions or requirement.name == "epilib", requirement
+        assert all(version in requirement.specifier for version in versions), requirement
+
+
+def test_the_citation_file_has_our_version_and_a_reference_a_paper():
+    citation = yaml.safe_load(read("CITATION.cff"))
+    assert (citation["version"], citation["license"]) == (PROJECT["version"], PROJECT["license"])
+    assert len(citation["references"]) == len(papers())
+    assert all({"type", "title", "authors"} <= set(work) for work in citation["references"])
+
+
+def test_the_readme_scoreboard_counts_the_stored_claims():
+    board = read("README.md").split("<!-- scoreboard -->")[1].split("<!-- /scoreboard -->")[0]
+    *rows, total = [line.strip("| ").split(" | ") for line in board.strip().splitlines()[2:]]
+    overall = Counter()
+    for row, paper in zip(rows, papers(), strict=True):
+        counts = Counter(row["verdict"] for row in read_rows(FIGURES / paper.name / "claims.csv"))
+        assert set(counts) <= set(results.VERDICTS)
+        assert f"(notebooks/{paper.name}.ipynb)" in row[0]
+        assert list(map(int, row[1:])) == [
+            *map(counts.__getitem__, results.VERDICTS),
+            counts.total(),
+        ]
+        overall += counts
+    assert list(map(int, total[1:-1])) == [overall[verdict] for verdict in results.VERDICTS]
+
+
+def test_the_report_and_the_manifest_match_the_stored_outputs():
+    stored = results.all_stored()
+    assert len(stored) == len(papers())
+    assert read("figures/README.md") == replication.report(stored, FIGURES)
+    assert read("codecheck.yml") == replication.manifest(stored)
+
+
+def test_every_formula_can_be_shown_offline():
+    pages = [notebook_body(paper) for paper in papers()]
+    pages.append(markdown(replication.report(results.all_stored(), FIGURES)))
+    assert all("<math" in page for page in pages[:-1])
+    assert re.findall('<code class="latex">(.*?)</code>', "".join(pages), re.DOTALL) == []
+
+
+def test_parameters_are_literals_with_a_comment_each():
+    for paper in papers():
+        [cell] = paper.tagged("parameters")
+        assert paper.defaults
+        assert cell["source"].count("#") >= len(paper.defaults), paper.name
