@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -10,10 +11,12 @@ from typing import Any
 from urllib.parse import quote
 
 import matplotlib
+import numpy as np
 import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from epilib.report.style import use_style
+from epilib.report import style
 from epilib.runner.jobs import Job
 from epilib.runner.outputs import write
 from epilib.runner.replication import MARK, escape, table
@@ -33,7 +36,8 @@ def write_comparison(jobs: list[Job], done: dict[Job, Results], out: Path) -> Pa
     }
     if curves:
         figure = overlay(curves)
-        for kind in {"png", jobs[0].format}:
+        files[out / "overlay.png"] = style.png(figure)
+        if (kind := jobs[0].format) != "png":
             figure.savefig(picture := io.BytesIO(), format=kind)
             files[out / f"overlay.{kind}"] = picture.getvalue()
         plotted = pd.concat({_inert(name): frame for name, frame in curves.items()}, names=["name"])
@@ -89,37 +93,36 @@ def _flat(parameters: dict[str, Any]) -> dict[str, Any]:
 
 def overlay(curves: dict[str, pd.DataFrame]) -> Figure:
     """A panel for each column after the first, and in it a line for each scenario."""
-    use_style()
+    style.use_style()
     panels = list(dict.fromkeys(name for frame in curves.values() for name in frame.columns[1:]))
     columns = 2 if len(panels) > 1 else 1
     rows = max(1, math.ceil(len(panels) / columns))
     named = len(curves) <= LONGEST_LEGEND
-    height = 3.2 * rows + 0.25 * math.ceil(len(curves) / 3) * named + 0.3
-    figure = Figure(figsize=(3 + 4 * columns, height), layout="constrained")
-    colours = matplotlib.rcParams["axes.prop_cycle"].by_key()["color"]
-    lines = {}
-    for position, panel in enumerate(panels, 1):
-        axes = figure.add_subplot(rows, columns, position, ylabel=panel)
-        for number, (name, frame) in enumerate(curves.items()):
+    height = 3.2 * rows + 0.25 * math.ceil(len(curves) / (columns + 1)) * named + 0.3
+    grid = list(np.ravel(style.axes(rows, columns, size=(4 + 3 * columns, height))))
+    figure, lines = grid[0].figure, {}
+    # A scenario keeps its look in every panel, even if it lacks one of them.
+    looks = dict(zip(curves, itertools.cycle(matplotlib.rcParams["axes.prop_cycle"])))
+    for axes, panel in zip(grid, panels, strict=False):
+        for name, frame in curves.items():
             if panel not in frame:
                 continue
             x = frame.iloc[:, 0]
-            turn, colour = divmod(number, len(colours))
-            [lines[name]] = axes.plot(
-                x if pd.api.types.is_numeric_dtype(x) else pd.to_datetime(x),
-                frame[panel],
-                color=colours[colour],
-                linestyle=["-", "--", ":", "-."][turn % 4],
-            )
-            axes.set_xlabel(str(x.name))
+            if not pd.api.types.is_numeric_dtype(x):
+                x = pd.to_datetime(x)
+                axes.xaxis.set_major_locator(days := AutoDateLocator())
+                axes.xaxis.set_major_formatter(ConciseDateFormatter(days))
+            [lines[name]] = axes.plot(x, frame[panel], **looks[name])
+            axes.set(xlabel=x.name, ylabel=panel)
+    for spare in grid[len(panels) :]:
+        spare.set_visible(False)
     if named and lines:
-        labels = ["\n".join(textwrap.wrap(name, 36, max_lines=2)) for name in lines]
         legend = figure.legend(
             lines.values(), ["x"] * len(lines), loc="outside lower center", ncols=columns + 1
         )
         # A name is text: neither $ nor a leading _ may mean anything to Matplotlib.
-        for text, label in zip(legend.get_texts(), labels, strict=True):
-            text.set(text=label, parse_math=False)
+        for text, name in zip(legend.get_texts(), lines, strict=True):
+            text.set(text=textwrap.fill(name, 40, max_lines=2), parse_math=False)
     return figure
 
 

@@ -108,9 +108,9 @@ def _output(output: dict[str, Any]) -> str:
     text = {kind: "".join(value) for kind, value in data.items() if not kind.endswith("json")}
     for kind in ("image/png", "image/jpeg"):
         if kind in text:
-            described = html.escape(text.get("text/plain", ""))
-            width = output.get("metadata", {}).get(kind, {}).get("width")
-            size = f' width="{width}"' if width else ""
+            about = output.get("metadata", {}).get(kind, {})
+            described = html.escape(about.get("alt") or text.get("text/plain", ""))
+            size = f' width="{about["width"]}"' if "width" in about else ""
             return f'<img alt="{described}"{size} src="data:{kind};base64,{text[kind].strip()}">'
     if "image/svg+xml" in text:
         return text["image/svg+xml"]

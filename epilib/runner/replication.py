@@ -71,11 +71,11 @@ def report(papers: list[Results], base: Path) -> str:
             )
     if any(paper.verdicts for paper in papers):
         parts += ["## Scoreboard", scoreboard(papers, base), MEANINGS]
-    if any(paper.findings for paper in papers):
-        parts.append("## Findings")
+    findings = []
     for paper in papers:
-        if paper.findings:
-            parts += [f"### {paper.notebook.title}", paper.findings, *_disagreements(paper, base)]
+        if found := list(filter(None, [paper.findings, *_disagreements(paper, base)])):
+            findings += [f"### {paper.notebook.title}", *found]
+    parts += ["## Findings", *findings] if findings else []
     parts.append("## Gallery")
     for paper in papers:
         parts += _gallery(paper, base)
