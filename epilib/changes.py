@@ -1,0 +1,56 @@
+"""Interventions: a parameter takes another value from a given time."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import checks
+
+
+class Change(NamedTuple):
+    """From `time` on, `parameter` is `factor` times its previous value, plus `value`."""
+
+    time: float
+    parameter: str
+    factor: float
+    value: float
+
+
+def read_changes(changes: Mapping[str, Any], parameters: Iterable[str]) -> tuple[Change, ...]:
+    """Read {"beta@30": "-40%", "beta@60": 0.8}, in order of time."""
+    result = {}
+    for key, value in changes.items():
+        match = re.fullmatch(r"\s*(\w+)\s*@\s*(\d+\.?\d*(?:e[-+]?\d+)?)\s*", str(key))
+        if not match:
+            raise ValueError(f"Name a change as parameter@time, such as 'beta@30', not {key!r}.")
+        name, time = checks.known("parameter", match[1], parameters, repr(key)), float(match[2])
+        if (time, name) in result:
+            raise ValueError(f"{name} changes twice at time {time:g}.")
+        if isinstance(value, str):
+            percent = re.fullmatch(r"([-+](?:\d+\.?\d*|\.\d+))%", value.replace(" ", ""))
+            if not percent or float(percent[1]) < -100:
+                raise ValueError(
+                    f"{key} must be a number, or a signed percentage from -100% up such as "
+                    f"'-40%', not {value!r}."
+                )
+            result[time, name] = Change(time, name, 1 + float(percent[1]) / 100, 0.0)
+        else:
+            result[time, name] = Change(time, name, 0.0, checks.number(key, value))
+    return tuple(sorted(result.values()))
+
+
+def schedule(
+    changes: tuple[Change, ...], names: Iterable[str], values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Turn values[run, parameter] into switching times and values[run, period, parameter]."""
+    if not changes:
+        return np.empty(0), np.ascontiguousarray(values[:, None, :])
+    times = sorted({change.time for change in changes})
+    table = np.repeat(values[:, None, :], len(times) + 1, axis=1)
+    names = list(names)
+    for change in changes:
+        later = table[:, times.index(change.time) + 1 :, names.index(change.parameter)]
+        later[:] = change.factor * later + change.value
+    return np.array(times), table

@@ -1,0 +1,61 @@
+"""Argument checks whose messages name the cause."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+
+def number(name: str, value: Any, *, positive: bool = False, signed: bool = False) -> float:
+    """Return `value` as a finite float, which may be negative only if `signed`."""
+    if isinstance(value, bool | str) or not hasattr(value, "__float__"):
+        raise ValueError(f"{name} must be a number, not {value!r}.")
+    try:
+        result = float(value)
+    except (TypeError, OverflowError):
+        raise ValueError(f"{name} must be one real number, not {value!r}.") from None
+    if not math.isfinite(result):
+        raise ValueError(f"{name} must be finite, not {result}.")
+    if positive and result <= 0:
+        raise ValueError(f"{name} must be positive, not {result:g}.")
+    if result < 0 and not signed:
+        raise ValueError(f"{name} must not be negative, but it is {result:g}.")
+    return result
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    """Return `value` as an int of at least `least`; 1e4 counts as whole."""
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool):
+        value = number(name, value, signed=True)
+    if value != int(value) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value:g}.")
+    return int(value)
+
+
+def known(kind: str, name: Any, choices: Iterable[str], where: str = "") -> str:
+    """Return `name` if it is one of `choices`; otherwise point to the nearest."""
+    choices = list(choices)
+    if name in choices:
+        return name
+    near = [c for c in choices if c.lower() == str(name).lower()]
+    near = near or difflib.get_close_matches(str(name), choices, n=1)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    place = f" in {where}" if where else ""
+    raise ValueError(
+        f"Unknown {kind} {name!r}{place}.{hint} Known: {', '.join(choices) or 'none'}."
+    )
+
+
+def fits_in_memory(floats: float, what: str, advice: str) -> None:
+    """Refuse at once a request that the free memory cannot hold."""
+    size = 8 * floats
+    if size < 2**27:  # not worth a system call
+        return
+    import psutil
+
+    free = psutil.virtual_memory().available
+    if size > 0.8 * free:
+        raise ValueError(
+            f"{what} needs {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {advice}"
+        )

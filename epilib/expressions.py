@@ -1,0 +1,172 @@
+"""Between text and SymPy: rates are parsed, never run as code."""
+
+import ast
+import functools
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import scipy.special
+import sympy
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
+
+from . import checks
+
+TIME = sympy.Symbol("t")
+FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
+    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")},
+    "abs": sympy.Abs,
+    "min": sympy.Min,
+    "max": sympy.Max,
+}
+_TOKEN = re.compile(r"(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|(?P<name>[^\W\d]\w*)")
+_OPERATORS = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+}
+
+
+class exprel(sympy.Function):
+    """exprel(z, k) is the k-th derivative of (exp(z) - 1)/z, which is smooth at z = 0."""
+
+    nargs = 2
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return exprel(self.args[0], self.args[1] + 1)
+
+    def _eval_rewrite_as_exp(self, z: sympy.Expr, k: sympy.Integer, **_: Any) -> sympy.Expr:
+        u = sympy.Dummy()
+        return ((sympy.exp(u) - 1) / u).diff(u, k).subs(u, z)
+
+    def _eval_evalf(self, prec: int) -> sympy.Expr:
+        z, k = self.args
+        return (sympy.hyper([k + 1], [k + 2], z) / (k + 1))._eval_evalf(prec)
+
+
+def parse(
+    text: str,
+    names: Mapping[str, sympy.Expr],
+    delayed: Callable[[str, sympy.Expr], sympy.Expr] | None = None,
+) -> sympy.Expr:
+    """Read arithmetic in `names`; `delayed(name, time)` gives the meaning of `I(t - tau)`."""
+    if not isinstance(text, str):
+        return sympy.Float(checks.number("An expression that is not text", text, signed=True))
+    seen: list[str] = []
+
+    def mask(match: re.Match[str]) -> str:
+        # Placeholders make `lambda` and other Python keywords ordinary names.
+        if match["number"]:
+            return match[0]
+        seen.append(match[0])
+        return f" _{len(seen) - 1}"
+
+    def build(node: ast.expr) -> sympy.Expr:
+        match node:
+            case ast.Constant(value=int() | float() as value):
+                return sympy.sympify(value)
+            case ast.Name(id=key):
+                name = seen[int(key[1:])]
+                if name == "pi" and name not in names:
+                    return sympy.pi
+                return names[checks.known("name", name, names, repr(text))]
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+                return -build(operand) if isinstance(sign, ast.USub) else build(operand)
+            case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+                a, b = build(left), build(right)
+                if isinstance(op, ast.Pow) and b.is_number and abs(b) > 1000:
+                    raise ValueError(f"An exponent in {text!r} is too large.")
+                return _OPERATORS[type(op)](a, b)
+            case ast.Call(func=ast.Name(id=key), args=args, keywords=[]) if args:
+                name = seen[int(key[1:])]
+                if name in names and delayed and len(args) == 1:
+                    return delayed(name, build(args[0]))
+                function = FUNCTIONS[checks.known("function", name, FUNCTIONS, repr(text))]
+                return function(*map(build, args))
+        raise SyntaxError
+
+    try:
+        source = _TOKEN.sub(mask, " ".join(text.split())).replace("^", "**").replace("−", "-")
+        if "#" in source:
+            raise SyntaxError
+        expression = build(ast.parse(source.strip(), mode="eval").body)
+    except (SyntaxError, TypeError, RecursionError):
+        raise ValueError(
+            f"Cannot read {text!r}. Use names, numbers, + - * / ^, brackets and the functions "
+            f"{', '.join(FUNCTIONS)}; write every product with *."
+        ) from None
+    if expression.has(sympy.zoo, sympy.nan, sympy.I) or not all(
+        math.isfinite(float(n)) for n in expression.atoms(sympy.Number)
+    ):
+        raise ValueError(f"{text!r} is not a finite real number.")
+    return expression
+
+
+def undelayed(expression: Any) -> Any:
+    """Replace each I(t - tau) by I, as holds on a constant solution."""
+    lags = expression.atoms(AppliedUndef)
+    return expression.xreplace({lag: sympy.Symbol(lag.name) for lag in lags})
+
+
+@functools.lru_cache(maxsize=1024)
+def _numerical(expression: sympy.Basic) -> tuple[list[str], Callable[..., Any]]:
+    expression = undelayed(expression)
+    symbols = sorted(expression.free_symbols, key=str)
+    extra = {"exprel": lambda z, k: scipy.special.hyp1f1(k + 1, k + 2, z) / (k + 1)}
+    plain = [sympy.Symbol(f"x{i}") for i in range(len(symbols))]
+    renamed = expression.xreplace(dict(zip(symbols, plain, strict=True)))
+    function = sympy.lambdify(plain, renamed, [extra, "numpy"], docstring_limit=0)
+    return [s.name for s in symbols], function
+
+
+def evaluate(expression: Any, values: Mapping[str, Any]) -> Any:
+    """The value of an expression or matrix: a float, or an array if a value is one."""
+    matrix = isinstance(expression, sympy.MatrixBase)
+    names, function = _numerical(
+        expression.as_immutable() if matrix else sympy.sympify(expression, strict=True)
+    )
+    arguments = [np.asarray(values[checks.known("name", n, values)], float) for n in names]
+    with np.errstate(all="ignore"):
+        result = np.real_if_close(function(*arguments))
+    if np.iscomplexobj(result):
+        return result[()]
+    return float(result) if result.ndim == 0 else result.astype(float)
+
+
+class _Printer(LatexPrinter):
+    def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
+        stem, _, suffix = expr.name.partition("_")
+        printed = super()._print_Symbol(sympy.Symbol("varepsilon" if stem == "eps" else stem))
+        if len(printed) > 1 and printed.isalpha():
+            printed = rf"\mathrm{{{printed}}}"
+        if suffix and "_" in printed:
+            printed = f"{{{printed}}}"
+        return f"{printed}_{{{suffix.replace('_', ',')}}}" if suffix else printed
+
+    def _print_AppliedUndef(self, expr: AppliedUndef, exp: str | None = None) -> str:
+        name = self._print_Symbol(sympy.Symbol(expr.name))
+        text = f"{name}({', '.join(map(self._print, expr.args))})"
+        return f"{text}^{{{exp}}}" if exp else text
+
+    def _print_Function(self, expr: sympy.Function, exp: str | None = None) -> str:
+        if isinstance(expr, AppliedUndef):
+            return self._print_AppliedUndef(expr, exp)
+        return super()._print_Function(expr, exp)
+
+    def _print_exprel(self, expr: exprel, exp: str | None = None) -> str:
+        z, k = expr.args
+        text = r"\varphi" + "'" * int(k) + rf"\left({self._print(z)}\right)"
+        return f"{text}^{{{exp}}}" if exp else text
+
+
+def latex(expression: Any) -> str:
+    """LaTeX for an expression or a name, with `eps` as ε and long names upright."""
+    return _Printer().doprint(
+        sympy.Symbol(expression) if isinstance(expression, str) else expression
+    )

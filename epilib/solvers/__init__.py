@@ -1,0 +1,1 @@
+"""Solvers generated from a model's declaration."""

@@ -1,0 +1,250 @@
+"""The Dormand–Prince 5(4) pair with dense output, for ordinary and delay equations.
+
+The error estimate sets the step, which lands exactly on every breakpoint. Outputs and delayed
+states come from the pair's quartic interpolant. A step longer than a delay needs its own result,
+and is repeated until that settles.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.integrate import RK45
+
+from .cache import kernel, piece
+from .codegen import call
+from .status import DIVERGED, HUGE, OK, STALLED, STIFF, STOPPED, TOO_LONG, UNDEFINED
+
+Array = np.ndarray
+A = np.vstack([np.pad(RK45.A, ((0, 0), (0, 6 - RK45.A.shape[1]))), RK45.B])
+C, E, P = np.append(RK45.C, 1.0), np.ascontiguousarray(RK45.E), np.ascontiguousarray(RK45.P)
+
+
+@piece
+def _record(row: Array, t: float, h: float, x: Array, k: Array) -> None:
+    """Store a step as its start, its length and five coefficients a state."""
+    row[0], row[1] = t, h
+    for i in range(x.size):
+        row[2 + 5 * i] = x[i]
+        for power in range(4):
+            total = 0.0
+            for stage in range(7):
+                total += P[stage, power] * k[stage, i]
+            row[3 + 5 * i + power] = h * total
+
+
+@piece
+def _value(row: Array, i: int, t: float) -> float:
+    s, c = (t - row[0]) / row[1], 2 + 5 * i
+    return row[c] + s * (row[c + 1] + s * (row[c + 2] + s * (row[c + 3] + s * row[c + 4])))
+
+
+@piece(forceinline=False)
+def _look_back(t: float, inside: float, x: Array, memory: Any, newest: int, z: Array) -> None:
+    """Fill z with the delayed states at t. `inside` is a time within the current step."""
+    start, lagged, delays, before, history, past, cursor = memory
+    mask = past.shape[0] - 1
+    for j in range(z.size):
+        i, s = lagged[j], t - delays[j]
+        if delays[j] == 0:
+            z[j] = x[i]
+        elif inside - delays[j] < start:  # by the step, so that a jump at the start has two sides
+            if history:
+                call(history, min(s, start), x, x, x, before)
+            z[j] = before[i]
+        else:
+            c = max(min(cursor[j], newest), newest - mask, 0)
+            while c < newest and past[(c + 1) & mask, 0] < s:
+                c += 1
+            while c > max(newest - mask, 0) and past[c & mask, 0] > s:
+                c -= 1
+            cursor[j] = c
+            z[j] = _value(past[c & mask], i, s)
+
+
+@piece
+def _stage(
+    s: int, f: int, t: float, h: float, x: Array, p: Array, work: Any, memory: Any, newest: int
+) -> None:
+    k, y, z = work
+    for i in range(x.size):
+        total = A[s, 0] * k[0, i]
+        for j in range(1, s):
+            total += A[s, j] * k[j, i]
+        y[i] = x[i] + h * total
+    if z.size:
+        _look_back(t + C[s] * h, t + h / 2, y, memory, newest, z)
+    call(f, t + C[s] * h, y, p, z, k[s])
+
+
+@piece(forceinline=False)
+def _advance(
+    f: int,
+    table: Array,
+    times: Array,
+    breaks: Array,
+    periods: Array,
+    limits: Any,
+    arrays: Any,
+    memory: Any,
+    out: Array,
+    stop: Array,
+) -> tuple[int, float]:
+    """Solve one run. STALLED with a negative infinite time asks for a longer `past`."""
+    rtol, atol, max_step, max_steps = limits
+    x, k, y, z, previous = arrays
+    _, _, delays, _, _, past, cursor = memory
+    work, n, mask = (k, y, z), x.size, past.shape[0] - 1
+    shortest, longest = math.inf, 0.0
+    for j in range(z.size):
+        cursor[j] = 0
+        if delays[j] > 0:
+            shortest, longest = min(shortest, delays[j]), max(longest, delays[j])
+    t, h, steps, accepted, filled, strained = times[0], 0.0, 0, 0, 1, 0
+    for i in range(n):
+        out[0, i] = x[i]
+    for b in range(breaks.size):
+        end, p = breaks[b], table[periods[b]]
+        if z.size:
+            _look_back(t, (t + end) / 2, x, memory, accepted - 1, z)
+        call(f, t, x, p, z, k[0])
+        size = speed = 0.0
+        for i in range(n):
+            scale = atol + rtol * abs(x[i])
+            size, speed = size + (x[i] / scale) ** 2, speed + (k[0, i] / scale) ** 2
+            if not abs(k[0, i]) < math.inf:
+                return UNDEFINED, t
+        if h == 0:
+            h = 0.01 * math.sqrt(size / speed) if min(size, speed) > 1e-10 else 1e-6
+            h = max(min(h, 0.01 * (times[-1] - t)), 1e-9 * max(abs(t), 1e-3))
+        growth = 10.0
+        while t < end:
+            steps += 1
+            if stop[0]:
+                return STOPPED, t
+            if steps > max_steps:
+                return TOO_LONG, t
+            wanted = h = min(h, max_step)
+            if not h > 4e-16 * abs(t) + 1e-300:
+                return STALLED, t
+            last = t + 1.001 * h >= end
+            if last:
+                h = end - t
+            if longest and accepted > mask and past[(accepted + 1) & mask, 0] > t - longest:
+                return STALLED, -math.inf
+            row, overlap, change = past[accepted & mask], h > shortest, 0.0
+            for attempt in range(8 if overlap else 1):
+                # The first attempt extends the previous step; later ones use this step's own.
+                newest = accepted if attempt else accepted - 1
+                if overlap and not accepted and not attempt:
+                    for i in range(n):
+                        for s in range(1, 7):
+                            k[s, i] = k[0, i]
+                    _record(row, t, h, x, k)
+                    newest = 0
+                _stage(1, f, t, h, x, p, work, memory, newest)
+                _stage(2, f, t, h, x, p, work, memory, newest)
+                _stage(3, f, t, h, x, p, work, memory, newest)
+                _stage(4, f, t, h, x, p, work, memory, newest)
+                _stage(5, f, t, h, x, p, work, memory, newest)
+                _stage(6, f, t, h, x, p, work, memory, newest)
+                if overlap:
+                    _record(row, t, h, x, k)
+                    change = 0.0 if attempt else math.inf
+                    for i in range(n):
+                        change += abs(y[i] - previous[i]) / (atol + rtol * abs(y[i]))
+                        previous[i] = y[i]
+                    if change < 0.1:
+                        break
+            error = top = 0.0
+            for i in range(n):
+                total = 0.0
+                for s in range(7):
+                    total += E[s] * k[s, i]
+                error += (h * total / (atol + rtol * max(abs(x[i]), abs(y[i])))) ** 2
+                top += abs(y[i])
+            error /= n
+            if not (error <= 1 and change < 0.1):  # a NaN is rejected too
+                h *= max(0.2, 0.9 * error**-0.1) if 1 < error < math.inf else 0.3
+                growth = 1.0
+                continue
+            if not top < HUGE:
+                return DIVERGED, t
+            if accepted > 500 and not z.size:
+                strained = strained + 1 if _at_stability_limit(h, k) else max(strained - 1, 0)
+                if strained > 30 and (times[-1] - t) / h > min(2e5, max_steps - steps):
+                    return STIFF, t
+            reached = end if last else t + h
+            if z.size or times[filled] <= reached:
+                _record(row, t, h, x, k)
+            while filled < times.size and times[filled] <= reached:
+                for i in range(n):
+                    out[filled, i] = _value(row, i, times[filled])
+                filled += 1
+            for i in range(n):
+                x[i], k[0, i] = y[i], k[6, i]
+            t, accepted = reached, accepted + 1
+            h *= min(growth, 0.9 * (error + 1e-30) ** -0.1)
+            h, growth = max(h, wanted) if last else h, 10.0
+    return OK, t
+
+
+@piece
+def _at_stability_limit(h: float, k: Array) -> bool:
+    """The last two stages share a time, so their difference estimates h·|λ|."""
+    slopes = states = 0.0
+    for i in range(k.shape[1]):
+        gap = 0.0
+        for j in range(6):
+            gap += (A[6, j] - A[5, j]) * k[j, i]
+        slopes, states = slopes + (k[6, i] - k[5, i]) ** 2, states + gap**2
+    return slopes > 6 * states
+
+
+@kernel
+def dormand_prince(
+    f: int,
+    starts: Array,
+    tables: Array,
+    times: Array,
+    breaks: Array,
+    periods: Array,
+    limits: Any,
+    lagged: Array,
+    delays: Array,
+    before: Array,
+    history: int,
+    out: Array,
+    status: Array,
+    stop: Array,
+) -> None:
+    """Solve each run into out[run], and leave (code, time) in status[run]."""
+    n, lags = starts.shape[1], lagged.size
+    x = np.empty(n)
+    arrays = x, np.empty((7, n)), np.empty(n), np.empty(lags), np.zeros(n)
+    past, cursor = np.empty((256 if lags else 1, 2 + 5 * n)), np.empty(lags, np.int64)
+    run = 0
+    while run < starts.shape[0]:
+        for i in range(n):
+            x[i] = starts[run, i]
+        memory = times[0], lagged, delays, before[run], history, past, cursor
+        code, t = _advance(
+            f, tables[run], times, breaks, periods, limits, arrays, memory, out[run], stop
+        )
+        if t == -math.inf:
+            past = np.empty((4 * past.shape[0], 2 + 5 * n))
+            continue
+        status[run, 0], status[run, 1] = code, t
+        run += 1
+
+
+def breakpoints(start: float, end: float, switches: Array, delays: Array) -> Array:
+    """Where a step must end: each switch, its echoes through the delays, and the end."""
+    front = {start, *(s for s in switches.tolist() if start < s < end)}
+    points, positive = set(front), {d for d in delays.tolist() if d > 0}
+    for _ in range(5 if positive else 0):  # after five echoes a jump is too smooth to matter
+        front = {t + d for t in front for d in positive if t + d < end}
+        points |= front
+        if len(front) > 1000:
+            break
+    return np.array([*sorted(points)[1:], end])

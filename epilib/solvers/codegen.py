@@ -1,0 +1,153 @@
+"""From SymPy expressions to machine code.
+
+Only a model's own formulas are compiled for it. Every scheme is compiled once, and calls them
+through the C signature f(t, x, p, z, out): the time, states, parameters, further inputs, result.
+"""
+
+import ctypes
+import functools
+import hashlib
+import math
+import sys
+import types
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numba
+import sympy
+from llvmlite import ir
+from numba.core.ccallback import CFunc
+from numba.extending import intrinsic
+from sympy.printing.pycode import PythonCodePrinter
+
+from ..expressions import TIME
+from ..model import Model
+from .cache import OPTIONS, DiskCache, piece
+
+LANES = 128  # paths advanced together; six states of them stay in the first-level cache
+CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 4)
+_ARGUMENTS = (numba.float64, *[numba.types.CPointer(numba.float64)] * 4)
+
+
+@intrinsic
+def call(typing: Any, address: Any, t: Any, x: Any, p: Any, z: Any, out: Any) -> Any:
+    """In compiled code, call the function at `address` on a time and four contiguous arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        arrays = zip(signature.args[2:], args[2:], strict=True)
+        data = [context.make_array(kind)(context, builder, value).data for kind, value in arrays]
+        kind = ir.FunctionType(ir.VoidType(), [ir.DoubleType(), *(d.type for d in data)])
+        builder.call(builder.inttoptr(args[0], kind.as_pointer()), [args[1], *data])
+        return context.get_dummy_value()
+
+    return numba.void(numba.int64, numba.float64, x, p, z, out), generate
+
+
+@piece
+def exprel(z: float, k: int) -> float:
+    """The k-th derivative of (exp(z) - 1)/z, by its series near the removable singularity."""
+    if k == 0:
+        return math.expm1(z) / z if z != 0 else 1.0
+    if abs(z) < 0.5:
+        total, term = 0.0, 1.0
+        for n in range(16):
+            total += term / (n + k + 1)
+            term *= z / (n + 1)
+        return total
+    value = math.expm1(z) / z
+    for n in range(1, k + 1):
+        value = (math.exp(z) - n * value) / z
+    return value
+
+
+class _Printer(PythonCodePrinter):
+    def _print_Float(self, value: sympy.Number) -> str:
+        return repr(float(value))
+
+    def _print_Integer(self, value: sympy.Integer) -> str:
+        return str(value) if abs(value) < 2**31 else repr(float(value))
+
+    def _print_exprel(self, expression: sympy.Expr) -> str:
+        return "exprel({}, {})".format(*map(self._print, expression.args))
+
+
+def compile_function(
+    outputs: Sequence[sympy.Expr],
+    x: Sequence[sympy.Expr],
+    p: Sequence[sympy.Expr],
+    z: Sequence[sympy.Expr] = (),
+    lanes: bool = False,
+) -> int:
+    """Compile `outputs` and return the function's address.
+
+    With `lanes`, each entry of x, z and out is a row of LANES paths, and the loop over the
+    paths becomes vector instructions.
+    """
+
+    def slot(array: str, i: int) -> str:
+        return f"{array}[{i * LANES} + k]" if lanes and array != "p" else f"{array}[{i}]"
+
+    # No name of the user's reaches the source.
+    inputs = {"p": p, "x": x, "z": z}
+    local = {s: sympy.Symbol(f"{a}{i}") for a in inputs for i, s in enumerate(inputs[a])}
+    renamed = [sympy.sympify(e).xreplace(local) for e in outputs]
+    shared, results = sympy.cse(renamed, sympy.numbered_symbols("c"), order="none")
+    code = _Printer().doprint
+    load = {a: [f"{a}{i} = {slot(a, i)}" for i in range(len(inputs[a]))] for a in inputs}
+    body = load["x"] + load["z"] + [f"{name} = {code(value)}" for name, value in shared]
+    body += [f"{slot('out', i)} = {code(value)}" for i, value in enumerate(results)]
+    if lanes:
+        body = [f"for k in range({LANES}):", *(f"    {line}" for line in body)]
+    return _compile("\n    ".join([f"def f({TIME}, x, p, z, out):", *load["p"], *body])).address
+
+
+@functools.cache
+def _compile(source: str) -> CFunc:
+    name = f"epilib_generated_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+    module = sys.modules.setdefault(name, types.ModuleType(name))
+    module.__dict__.update(math=math, exprel=exprel)
+    exec(source, module.__dict__)
+    options = {"error_model": OPTIONS["error_model"], "fastmath": {"contract", "arcp"}}
+    function = CFunc(module.f, (_ARGUMENTS, numba.void), {}, options)
+    function._cache = DiskCache(module.f)
+    function.compile()
+    return function
+
+
+def per_structure(build: Callable[..., Any]) -> Callable[..., Any]:
+    """Remember `build(model, *options)` for all models that differ only in their numbers."""
+    built: dict[Any, Any] = {}
+
+    @functools.wraps(build)
+    def remembered(model: Model, *options: Any) -> Any:
+        key = model.structure, *options
+        if key not in built:
+            built[key] = build(model, *options)
+        return built[key]
+
+    return remembered
+
+
+def _arguments(model: Model) -> tuple[list[sympy.Symbol], ...]:
+    return tuple([model.symbols[k] for k in part] for part in (model.states, model.parameters))
+
+
+@per_structure
+def derivatives(model: Model) -> int:
+    """The right-hand side; z holds the delayed states."""
+    x, p = _arguments(model)
+    return compile_function(model.rhs, x, p, model.lags)
+
+
+@per_structure
+def lane_derivatives(model: Model, varying: tuple[str, ...]) -> int:
+    """The right-hand side for LANES paths; z holds the parameters that differ between paths."""
+    x, p = _arguments(model)
+    return compile_function(model.rhs, x, p, [model.symbols[k] for k in varying], lanes=True)
+
+
+@per_structure
+def flow_rates(model: Model) -> int:
+    """The rate of each flow."""
+    x, p = _arguments(model)
+    return compile_function([flow.rate for flow in model.flows], x, p)

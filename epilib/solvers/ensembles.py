@@ -1,0 +1,240 @@
+"""Many random paths of a model, summarised as they are made."""
+
+import functools
+import math
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from ..changes import schedule
+from ..expressions import TIME
+from ..model import Model
+from ..parallel import Progress, run_tasks, stop_flag
+from .cache import kernel
+from .codegen import LANES, flow_rates, lane_derivatives
+from .gillespie import jump
+from .langevin import SCHEMES, diffuse
+from .normals import streams
+from .solver import output_times
+from .status import OK, TOO_LONG, SolverError, failure, report_negative
+from .trajectories import as_frame
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True, repr=False)
+class Ensemble:
+    """What remains of the paths."""
+
+    mean: pd.DataFrame
+    std: pd.DataFrame  # the sample standard deviation; zero for a single path
+    extinct: pd.Series  # the share of paths with nobody infected
+    samples: Array  # the first `keep` paths: [path, time, state]
+    group_means: Array  # the mean of each `group` paths in turn: [group, time, state]
+    negative: dict[str, float]  # the lowest value of each state that fell below zero
+    paths: int
+    seed: int
+
+    def quantile(self, q: float) -> pd.DataFrame:
+        """A quantile over the kept paths."""
+        if not len(self.samples):
+            raise ValueError("Quantiles need paths: call ensemble with keep=, such as keep=1000.")
+        return pd.DataFrame(np.quantile(self.samples, q, axis=0), *self.mean.axes)
+
+    def __repr__(self) -> str:
+        return f"<Ensemble of {self.paths:,} paths at {len(self.mean):,} times, seed {self.seed}>"
+
+
+@dataclass
+class _Summary:
+    count: int
+    moments: Array  # [time, (mean, squared deviations, minimum), state]
+    extinct: Array
+
+    def add(self, other: "_Summary") -> None:
+        _pool(self.moments, self.count, other.moments, other.count)
+        self.count += other.count
+        self.extinct += other.extinct
+
+
+@kernel
+def _pool(into: Array, count: int, other: Array, added: int) -> None:
+    """Pool two samples' moments without the cancellation that sums of squares suffer."""
+    share = added / (count + added)
+    for row in range(into.shape[0]):
+        for i in range(into.shape[2]):
+            gap = other[row, 0, i] - into[row, 0, i]
+            into[row, 0, i] += gap * share
+            into[row, 1, i] += other[row, 1, i] + gap * gap * count * share
+            into[row, 2, i] = min(into[row, 2, i], other[row, 2, i])
+
+
+@dataclass(frozen=True)
+class _Job:
+    model: Model
+    plan: tuple[Any, ...]
+    step: float | None  # None for Gillespie's method
+    times: int
+    paths: int
+    keep: int
+    size: int  # paths a task
+    seed: int
+    random: Mapping[str, Any]
+
+    def empty(self) -> _Summary:
+        moments = np.zeros((self.times, 3, len(self.model.states)))
+        return _Summary(0, moments, np.zeros(self.times, np.int64))
+
+    def draw(self, block: int) -> Array:
+        """The random parameters of a block of paths."""
+        if not self.random:
+            return np.empty(0)
+        generator = np.random.default_rng([self.seed, block])
+        rows = [law.rvs(size=LANES, random_state=generator) for law in self.random.values()]
+        for name, row in zip(self.random, rows, strict=True):
+            checks.number(f"A random draw of {name}", np.min(row))
+        return np.concatenate(rows, dtype=float)
+
+
+def _run_task(job: _Job, first: int) -> tuple[_Summary, Array]:
+    model, count = job.model, min(job.size, job.paths - first)
+    advance = diffuse if job.step else jump
+    f = lane_derivatives(model, tuple(job.random)) if job.step else flow_rates(model)
+    start = np.array([*model.states.values()])
+    kept = np.empty((min(max(job.keep - first, 0), count), job.times, start.size))
+    total, block = job.empty(), job.empty()
+    for i, state in enumerate(streams(job.seed, first // LANES, math.ceil(count / LANES))):
+        block.count = min(LANES, count - i * LANES)
+        results = block.moments, block.extinct, kept[i * LANES : (i + 1) * LANES]
+        z = job.draw(first // LANES + i)
+        status, t = advance(f, job.plan, start, state.ravel(), z, block.count, results, stop_flag())
+        if status == TOO_LONG:
+            raise SolverError(
+                f"At t = {t:.6g} a path had used up its events. Use a smaller population or an "
+                "earlier end, or raise max_steps."
+            )
+        if status != OK:
+            raise failure(status, t, job.step)
+        total.add(block)
+    return total, kept
+
+
+def _noise(model: Model, noise: Any) -> Array:
+    if isinstance(noise, Mapping):
+        given = {checks.known("state", k, model.states, "noise"): v for k, v in noise.items()}
+        noise = [given.get(name, 0) for name in model.states]
+    levels = list(noise) if np.ndim(noise) else [noise] * len(model.states)
+    if len(levels) != len(model.states):
+        raise ValueError(f"noise needs one level, or one each for {', '.join(model.states)}.")
+    return np.array([checks.number("noise", level) for level in levels])
+
+
+def _jumps(model: Model) -> Array:
+    """Each flow's source and target, with the world outside numbered last."""
+    if any(flow.rate.has(TIME) for flow in model.flows):
+        raise ValueError("Gillespie's method takes no t in a rate; use with_changes instead.")
+    for name, value in model.states.items():
+        checks.whole(f"For Gillespie's method, the initial {name}", value, 0)
+    places = [*model.states, None]
+    return np.array([(places.index(f.source), places.index(f.target)) for f in model.flows])
+
+
+def ensemble(
+    model: Model,
+    times: Any,
+    method: str = "euler_maruyama",
+    *,
+    noise: Any = None,
+    step: float | None = None,
+    paths: int = 1000,
+    seed: int | None = None,
+    keep: int = 0,
+    group: int | None = None,
+    random: Mapping[str, Any] | None = None,
+    refine: int = 1,
+    negative: str = "warn",
+    max_steps: int = 10_000_000,
+    executor: Executor | None = None,
+    progress: Progress = None,
+) -> Ensemble:
+    """Run many random paths. Memory does not grow with `paths`, and `seed` fixes the result.
+
+    method
+        "euler_maruyama", "milstein" and "stochastic_runge_kutta" add αX dW to each equation,
+        with α from `noise`: one level, or one a state. They divide the time between outputs and
+        changes into equal steps no longer than `step`. "gillespie" moves individuals one by one.
+    keep
+        How many paths to keep whole, for plots and quantiles.
+    group
+        Also keep the mean of every so many paths (a multiple of 128): repeated small ensembles.
+    random
+        Parameters drawn once a path, each from a frozen `scipy.stats` distribution.
+    refine
+        Build each step's noise from this many finer ones, so that (step, refine) and
+        (step/2, refine/2) follow the same Brownian paths.
+    """
+    checks.known("method", method, (*SCHEMES, "gillespie"))
+    if model.lags:
+        raise ValueError("ensemble takes no model with delays.")
+    times, n = output_times(times), len(model.states)
+    paths = checks.whole("paths", paths)
+    keep = min(checks.whole("keep", keep, 0), paths)
+    seed = checks.whole("seed", np.random.SeedSequence().entropy if seed is None else seed, 0)
+    # Tasks are cut by the request alone, so no number of workers can change a digit.
+    size = LANES * min(max(paths // (16 * LANES), 1), 8)
+    if group is not None:
+        size = checks.whole("group", group)
+        if size % LANES or paths % size:
+            raise ValueError(f"group must be a multiple of {LANES} that divides paths = {paths}.")
+    groups = paths // size if group else 0
+    checks.fits_in_memory(
+        (keep + groups + 30.0) * times.size * n, "This ensemble", "Keep fewer paths or times."
+    )
+    random = dict(random or {})
+    for name, law in random.items():
+        checks.known("parameter", name, model.parameters, "random")
+        if not hasattr(law, "rvs") or any(change.parameter == name for change in model.changes):
+            raise ValueError(f"random[{name!r}] needs a scipy.stats law, and {name} no changes.")
+
+    switches, tables = schedule(
+        model.changes, model.parameters, np.array([[*model.parameters.values()]])
+    )
+    knots = np.union1d(times, switches[(switches > times[0]) & (switches < times[-1])])
+    outputs = np.where(np.isin(knots, times), times.searchsorted(knots), -1)
+    infected = np.array([list(model.states).index(k) for k in model.infected or model.states])
+    periods, max_steps = switches.searchsorted(knots), checks.whole("max_steps", max_steps)
+    plan: tuple[Any, ...]
+    if method == "gillespie":
+        if noise is not None or step is not None:
+            raise ValueError("Gillespie's method takes neither noise= nor step=.")
+        varying = np.array([list(model.parameters).index(k) for k in random], np.int64)
+        plan = _jumps(model), varying, max_steps, tables[0], knots, periods, outputs, infected
+    else:
+        if noise is None or step is None:
+            raise ValueError(f"The method {method!r} needs noise= and step=.")
+        step = checks.number("step", step, positive=True)
+        if (times[-1] - times[0]) / step > max_steps:
+            raise ValueError(f"step = {step:g} is too small. Use a larger one, or raise max_steps.")
+        pieces = np.ceil(np.diff(knots, prepend=times[0]) / step - 1e-9).clip(1).astype(np.int64)
+        scheme = SCHEMES.index(method), _noise(model, noise), checks.whole("refine", refine)
+        plan = *scheme, tables[0], knots, pieces, periods, outputs, infected
+
+    job = _Job(model, plan, step, times.size, paths, keep, size, seed, random)
+    total, firsts = job.empty(), range(0, paths, size)
+    samples, group_means = np.empty((keep, times.size, n)), np.empty((groups, times.size, n))
+    results = run_tasks(functools.partial(_run_task, job), firsts, executor, progress, "ensemble")
+    for first, (part, kept) in zip(firsts, results, strict=True):
+        total.add(part)
+        samples[first : first + size] = kept
+        if group:
+            group_means[first // size] = part.moments[:, 0]
+    mean = as_frame(model, times, total.moments[:, 0].copy())
+    std = as_frame(model, times, np.sqrt(total.moments[:, 1] / max(paths - 1, 1)))
+    extinct = pd.Series(total.extinct / paths, mean.index, name="extinct")
+    lowest = report_negative(total.moments[:, 2].min(axis=0), model.states, 0.0, negative)
+    return Ensemble(mean, std, extinct, samples, group_means, lowest, paths, seed)

@@ -1,0 +1,91 @@
+"""Fixed-step schemes: Euler (order 1), and RK4, Adams–Bashforth and Adams–Moulton (order 4).
+
+The two Adams schemes use four earlier slopes and start with three RK4 steps; Adams–Moulton
+corrects the Adams–Bashforth prediction once. A step is shortened to land on a change of parameters
+or the end, and the scheme starts afresh there. Outputs between steps are interpolated, linearly
+for Euler and by cubic Hermite otherwise, which keeps the order.
+"""
+
+import numpy as np
+
+from .cache import kernel, piece
+from .codegen import call
+from .status import DIVERGED, HUGE, OK, STOPPED, UNDEFINED
+
+Array = np.ndarray
+SCHEMES = ("euler", "rk4", "adams_bashforth", "adams_moulton")
+EULER, RK4, BASHFORTH, MOULTON = range(4)
+
+
+@piece
+def _rk4(f: int, t: float, h: float, x: Array, p: Array, slope: Array, k: Array, y: Array) -> None:
+    for stage in range(3):
+        reach, last = (h if stage == 2 else h / 2), (k[stage - 1] if stage else slope)
+        for i in range(x.size):
+            y[i] = x[i] + reach * last[i]
+        call(f, t + reach, y, p, p, k[stage])
+    for i in range(x.size):
+        y[i] = x[i] + h / 6 * (slope[i] + 2 * k[0, i] + 2 * k[1, i] + k[2, i])
+
+
+@kernel
+def march(
+    f: int,
+    scheme: int,
+    step: float,
+    start: Array,
+    table: Array,
+    times: Array,
+    breaks: Array,
+    periods: Array,
+    out: Array,
+    stop: Array,
+) -> tuple[int, float]:
+    n, t, filled = start.size, times[0], 1
+    x, y, k, slopes = start.copy(), np.empty(n), np.empty((3, n)), np.empty((5, n))
+    for i in range(n):
+        out[0, i] = x[i]
+    for b in range(breaks.size):
+        origin, end, p, taken = t, breaks[b], table[periods[b]], 0
+        call(f, t, x, p, p, slopes[1])  # slopes[1:] run from now backwards; slopes[0] is the next
+        for i in range(n):
+            if not abs(slopes[1, i]) < np.inf:
+                return UNDEFINED, t
+        while t < end:
+            if stop[0]:
+                return STOPPED, t
+            reached = origin + (taken + 1) * step
+            whole = reached < end + 1e-9 * step
+            reached = end if reached > end - 1e-9 * step else reached
+            h, s = reached - t, slopes
+            if scheme == EULER:
+                for i in range(n):
+                    y[i] = x[i] + h * s[1, i]
+            elif scheme == RK4 or taken < 3 or not whole:
+                _rk4(f, t, h, x, p, s[1], k, y)
+            else:
+                for i in range(n):
+                    y[i] = x[i] + h / 24 * (
+                        55 * s[1, i] - 59 * s[2, i] + 37 * s[3, i] - 9 * s[4, i]
+                    )
+                if scheme == MOULTON:
+                    call(f, reached, y, p, p, s[0])
+                    for i in range(n):
+                        y[i] = x[i] + h / 24 * (9 * s[0, i] + 19 * s[1, i] - 5 * s[2, i] + s[3, i])
+            call(f, reached, y, p, p, s[0])
+            for i in range(n):
+                if not (abs(y[i]) < HUGE and abs(s[0, i]) < np.inf):
+                    return DIVERGED, reached
+            while filled < times.size and times[filled] <= reached:
+                u = (times[filled] - t) / h
+                bend = 0.0 if scheme == EULER else u * (u - 1)
+                for i in range(n):
+                    cubic = (1 - 2 * u) * (y[i] - x[i]) + h * ((u - 1) * s[1, i] + u * s[0, i])
+                    out[filled, i] = (1 - u) * x[i] + u * y[i] + bend * cubic
+                filled += 1
+            for i in range(n):
+                x[i] = y[i]
+                for j in range(4, 0, -1):
+                    s[j, i] = s[j - 1, i]
+            t, taken = reached, taken + 1
+    return OK, t

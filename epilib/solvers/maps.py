@@ -1,0 +1,200 @@
+"""Discrete maps, and the map that a conformable derivative makes of a model."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import sympy
+
+from .. import checks
+from ..expressions import TIME, evaluate, exprel
+from ..model import Model
+from ..parallel import run_tasks, stop_flag
+from .cache import kernel
+from .codegen import call, compile_function, per_structure
+from .status import DIVERGED, HUGE, OK, STOPPED, SolverError
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True)
+class Map:
+    """x ← update(x): one SymPy expression a state. Unlike rates, its values may be negative."""
+
+    states: Mapping[str, float]
+    parameters: Mapping[str, float]
+    update: sympy.ImmutableMatrix
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "update", sympy.ImmutableMatrix(self.update))
+        if self.update.shape != (len(self.states), 1):
+            raise ValueError(f"A map of {len(self.states)} states needs as many updates.")
+        for name, value in self.values.items():
+            checks.number(name, value, signed=True)
+        for name in _names(self.update):
+            checks.known("name", name, self.values, "the map")
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {**self.states, **self.parameters}
+
+    @property
+    def symbols(self) -> dict[str, sympy.Symbol]:
+        return {name: sympy.Symbol(name) for name in self.values}
+
+    def with_values(self, /, **values: float) -> "Map":
+        """The map with other parameters or another starting point."""
+        merged = self.values | {checks.known("name", k, self.values): v for k, v in values.items()}
+        states, parameters = ({k: merged[k] for k in d} for d in (self.states, self.parameters))
+        return replace(self, states=states, parameters=parameters)
+
+    def jacobian(self) -> sympy.ImmutableMatrix:
+        return _jacobian(self.update, tuple(self.states))
+
+    def evaluate(self, expression: Any, /, **values: Any) -> Any:
+        """The value of a SymPy expression or matrix; keywords, arrays too, override the map's."""
+        given = {checks.known("name", k, self.values): v for k, v in values.items()}
+        return evaluate(expression, self.values | given)
+
+    def compiled(self, tangent: bool = False) -> int:
+        """The address of the update, followed if asked by the Jacobian, row by row."""
+        return _compile_map(self.update, tuple(self.states), tuple(self.parameters), tangent)
+
+    def orbit(self, steps: int, skip: int = 0) -> pd.DataFrame:
+        """Iterates `skip` to `skip + steps`, a row each."""
+        steps, skip = checks.whole("steps", steps, 0), checks.whole("skip", skip, 0)
+        checks.fits_in_memory(steps * (len(self.states) + 2), "This orbit", "Keep fewer steps.")
+        wanted = np.arange(skip, skip + steps + 1)
+        out = np.empty((len(wanted), len(self.states)))
+        x, p = (np.array([*part.values()], float) for part in (self.states, self.parameters))
+        arguments = self.compiled(), x, p[None], np.empty(0, np.int64), wanted, (0.0, 1.0), out
+        ((status, n),) = run_tasks(lambda _: iterate(*arguments, stop_flag()), [0], label="orbit")
+        if status != OK:
+            raise SolverError(
+                f"The orbit grew without bound by step {n:.0f}. Take fewer steps, or change the "
+                "parameters or the starting point."
+            )
+        return pd.DataFrame(out, pd.Index(wanted, name="n"), list(self.states))
+
+
+@functools.lru_cache(maxsize=64)
+def _names(update: sympy.ImmutableMatrix) -> list[str]:
+    return sorted(symbol.name for symbol in update.free_symbols)
+
+
+@functools.lru_cache(maxsize=64)
+def _jacobian(update: sympy.ImmutableMatrix, states: tuple[str, ...]) -> sympy.ImmutableMatrix:
+    return update.jacobian([sympy.Symbol(name) for name in states])
+
+
+@functools.cache
+def _compile_map(
+    update: sympy.ImmutableMatrix,
+    states: tuple[str, ...],
+    parameters: tuple[str, ...],
+    tangent: bool,
+) -> int:
+    outputs = [*update, *(_jacobian(update, states) if tangent else ())]
+    x, p = ([sympy.Symbol(name) for name in part] for part in (states, parameters))
+    return compile_function(outputs, x, p)
+
+
+@per_structure
+def conformable_update(model: Model, s: sympy.Expr) -> sympy.ImmutableMatrix:
+    """One step of effective length s = h^α/α, with the other states held at their last values.
+
+    Each equation is then x' = g + λx, and is solved exactly. An equation that is not linear in
+    its own state is linearised in it. With α = 1 this is an exponential Euler scheme, of order 1.
+    """
+    if model.lags:
+        raise ValueError("The conformable map takes no model with delays.")
+    update = []
+    for name, slope in zip(model.states, model.rhs, strict=True):
+        x = model.symbols[name]
+        rate = slope.diff(x)
+        inflow = sympy.expand_mul(slope - rate * x)
+        update.append(x * sympy.exp(rate * s) + inflow * s * exprel(rate * s, 0))
+    return sympy.ImmutableMatrix(update)
+
+
+def conformable_map(model: Model, order: float, step: float) -> Map:
+    """The map of a model under the conformable derivative, with the parameters `alpha` and `h`."""
+    if {"alpha", "h"} & model.values.keys():
+        raise ValueError("The map adds the parameters alpha and h; rename them in the model.")
+    if model.changes or model.rhs.has(TIME):
+        raise ValueError('For rates that change in time, use simulate(method="conformable").')
+    alpha, h = sympy.symbols("alpha h")
+    extra = {"alpha": fractional_order(order), "h": checks.number("step", step, positive=True)}
+    update = conformable_update(model, h**alpha / alpha)
+    return Map(dict(model.states), {**model.parameters, **extra}, update)
+
+
+def fractional_order(order: Any) -> float:
+    if not 0 < checks.number("order", order, signed=True) <= 1:
+        raise ValueError(f"order must lie in (0, 1], not be {order:g}.")
+    return float(order)
+
+
+@per_structure
+def conformable_step(model: Model) -> int:
+    """The compiled step, which takes s after the model's own parameters."""
+    s = sympy.Dummy("s")
+    x, p = ([model.symbols[k] for k in part] for part in (model.states, model.parameters))
+    return compile_function(conformable_update(model, s), x, [*p, s])
+
+
+@kernel
+def iterate(
+    f: int,
+    start: Array,
+    table: Array,
+    switches: Array,
+    wanted: Array,
+    clock: tuple[float, float],
+    out: Array,
+    stop: Array,
+) -> tuple[int, float]:
+    """Keep the `wanted` iterates. Step n is at time clock[0] + n·clock[1]."""
+    x, y, n, period = start.copy(), start.copy(), 0, 0
+    for row in range(wanted.size):
+        while n < wanted[row]:
+            while period < switches.size and switches[period] <= n:
+                period += 1
+            call(f, clock[0] + n * clock[1], x, table[period], x, y)
+            n += 1
+            for i in range(x.size):
+                x[i] = y[i]
+                if stop[0] or not abs(y[i]) < HUGE:
+                    return STOPPED if stop[0] else DIVERGED, clock[0] + n * clock[1]
+        for i in range(x.size):
+            out[row, i] = x[i]
+    return OK, clock[0] + n * clock[1]
+
+
+@kernel
+def stretch(f: int, start: Array, p: Array, skip: int, length: int, out: Array, stop: Array) -> int:
+    """Carry a tangent vector along an orbit; out gets its mean log growth in each `length` steps."""
+    n = start.size
+    x, image, v, w = start.copy(), np.empty(n + n * n), np.ones(n), np.empty(n)
+    for batch in range(-1, out.size):
+        growth = 0.0
+        for _ in range(skip if batch < 0 else length):
+            call(f, 0.0, x, p, p, image)
+            norm = 0.0
+            for i in range(n):
+                x[i], w[i] = image[i], 0.0
+                for j in range(n):
+                    w[i] += image[n + n * i + j] * v[j]
+                norm += w[i] ** 2
+                if stop[0] or not abs(x[i]) + abs(w[i]) < HUGE:
+                    return STOPPED if stop[0] else DIVERGED
+            norm = np.sqrt(norm)
+            growth += np.log(max(norm, 1e-300))  # a superstable point leaves nothing to follow
+            for i in range(n):
+                v[i] = w[i] / norm if norm > 0 else 1.0
+        if batch >= 0:
+            out[batch] = growth / length
+    return OK

@@ -1,0 +1,55 @@
+"""How a run ended, and what to tell the user about it."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+from .. import checks
+
+OK, DIVERGED, STALLED, STIFF, TOO_LONG, STOPPED, UNDEFINED, NEGATIVE_RATE = range(8)
+HUGE = 1e150  # beyond this a product of two states overflows
+
+
+class SolverError(ValueError):
+    """A run diverged or could not advance."""
+
+
+class NegativeStateWarning(UserWarning):
+    """A state fell below zero. It is reported and left as it is."""
+
+
+def failure(status: int, time: float, step: float | None, context: str = "") -> SolverError:
+    """The error for a run that ended with `status`; `step` is None for the adaptive method."""
+    grows = "look for a flow that grows without bound or divides by a state that reaches zero"
+    reason = {
+        DIVERGED: f"diverged. Use a step smaller than {step:g}; if it still diverges, {grows}"
+        if step
+        else f"diverged. End the run earlier, or {grows}",
+        STALLED: f"could not advance, as its step shrank to nothing. Loosen rtol, or {grows}",
+        TOO_LONG: "used up its steps. Raise max_steps, loosen rtol, or slow the fastest rate",
+        STOPPED: "was interrupted",
+        UNDEFINED: "met a rate that is not a finite number. Look for a division by a state or "
+        "parameter that is zero, or a root or logarithm of a negative number",
+        NEGATIVE_RATE: "met a flow that is negative or leaves an empty state. For single events, "
+        "each rate must be zero when its source is empty, and never below zero",
+    }[status]
+    return SolverError(f"At t = {time:.6g} the run{context} {reason}.")
+
+
+def report_negative(
+    lowest: np.ndarray, names: Iterable[str], slack: float, policy: str
+) -> dict[str, float]:
+    """Report, as `policy` says, the states whose lowest value is under -slack."""
+    checks.known("choice for negative", policy, ("warn", "allow", "raise"))
+    found = {k: v for k, v in zip(names, lowest.tolist(), strict=False) if v < -slack}
+    if found and policy != "allow":
+        message = (
+            f"Negative states: {', '.join(f'{k} fell to {v:.4g}' for k, v in found.items())}. "
+            "Use a smaller step or atol, or look for a flow that goes on when its source is "
+            'empty; negative="allow" accepts them.'
+        )
+        if policy == "raise":
+            raise SolverError(message)
+        warnings.warn(message, NegativeStateWarning, stacklevel=3)
+    return found

@@ -1,0 +1,128 @@
+"""Deterministic runs: one, or one for each of many values."""
+
+import functools
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from ..model import Model
+from ..parallel import Progress, run_tasks
+from .codegen import per_structure
+from .solver import Solver
+from .status import report_negative
+
+Array = np.ndarray
+
+
+@per_structure
+def _columns(model: Model) -> pd.Index:
+    return pd.Index(list(model.states))
+
+
+def as_frame(model: Model, times: Array, values: Array) -> pd.DataFrame:
+    index = pd.Index(times, name="t", copy=False)
+    return pd.DataFrame(values, index, _columns(model).view(), copy=False)
+
+
+def _slack(solver: Solver) -> float:
+    # An adaptive run is only asked to be right to atol, so a dip of that order is no finding.
+    return 0.0 if solver.step else 10 * solver.limits[1]
+
+
+def simulate(
+    model: Model, times: Any, method: str = "adaptive", *, negative: str = "warn", **options: Any
+) -> pd.DataFrame:
+    """Solve a model from its initial values at times[0]: a row a time, a column a state.
+
+    method
+        "adaptive" (Dormand–Prince; delays too; a stiff problem moves to "radau"), "radau" and
+        "bdf" take `rtol`, `atol` and `max_step`. "euler", "rk4", "adams_bashforth" and
+        "adams_moulton" need `step`. "conformable" and "caputo" need `step` and `order`, and
+        "caputo" takes `time_scale`.
+    history
+        For delays: the states before the start, as a mapping or a function of time that returns
+        one. A state that it leaves out stays at its initial value.
+    negative
+        "warn", "allow" or "raise" when a state falls below zero. The lowest values are also
+        left in `.attrs["negative"]`.
+    max_steps
+        A run that needs more steps raises `SolverError`, as one that diverges does.
+    """
+    solver = Solver(model, times, method, **options)
+    out = solver.solve()
+    frame = as_frame(model, solver.times, out)
+    lowest = out.min(axis=0) if out.min() < 0 else np.empty(0)
+    if found := report_negative(lowest, model.states, _slack(solver), negative):
+        frame.attrs["negative"] = found
+    return frame
+
+
+def value_rows(base: Mapping[str, float], values: Any, signed: bool = False) -> Array:
+    """One row a run: `base`, with the columns named in `values` replaced."""
+    if not hasattr(values, "items") or not list(values.items()):
+        raise ValueError("Give the values to vary by name, such as {'beta': [0.5, 0.6]}.")
+    columns = {}
+    for name, given in values.items():
+        checks.known("parameter or state", name, base)
+        column = np.atleast_1d(np.asarray(given))
+        if column.ndim != 1 or not column.size or column.dtype.kind not in "iuf":
+            raise ValueError(f"The values of {name} must be a flat, non-empty list of numbers.")
+        for extreme in (column.min(), column.max()):
+            checks.number(name, extreme, signed=signed)
+        columns[name] = column
+    lengths = {name: len(c) for name, c in columns.items() if np.ndim(values[name])}
+    if len(set(lengths.values())) > 1:
+        raise ValueError(f"Values are paired run by run, so their lengths must agree: {lengths}.")
+    runs = max(lengths.values(), default=1)
+    checks.fits_in_memory(runs * len(base), f"A list of {runs:,} runs", "Use fewer values.")
+    rows = np.tile(np.array([*base.values()], float), (runs, 1))
+    for name, column in columns.items():
+        rows[:, list(base).index(name)] = column
+    return rows
+
+
+def _solve_rows(solver: Solver, names: list[str], rows: Array) -> tuple[Array, Array]:
+    out, status = solver.run(rows)
+    for i in status[:, 0].nonzero()[0][:1]:
+        values = dict(zip(solver.model.values, rows[i], strict=True))
+        raise solver.error(status[i], " with " + ", ".join(f"{k} = {values[k]:g}" for k in names))
+    return out, out.min(axis=(0, 1)) if out.min() < 0 else np.zeros(out.shape[2])
+
+
+def sweep(
+    model: Model,
+    times: Any,
+    values: Mapping[str, Any],
+    method: str = "adaptive",
+    *,
+    negative: str = "warn",
+    executor: Executor | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> Array:
+    """Solve once for each of `values`, paired run by run: an array [run, time, state].
+
+    The other arguments are those of `simulate`. Runs are shared among threads, or the workers
+    of `executor`.
+    """
+    solver = Solver(model, times, method, **options)
+    rows = value_rows(model.values, values)
+    shape = len(rows), solver.times.size, len(model.states)
+    checks.fits_in_memory(
+        np.prod(shape, dtype=float),
+        f"A sweep of {len(rows):,} runs",
+        "Ask for fewer runs or times.",
+    )
+    size = int(np.clip(len(rows) // 16, 1, max(1, 2**17 // (shape[1] * shape[2]))))
+    starts = range(0, len(rows), size)
+    work = functools.partial(_solve_rows, solver, list(values))
+    results = run_tasks(work, [rows[i : i + size] for i in starts], executor, progress, "sweep")
+    out, lowest = np.empty(shape), np.zeros(shape[2])
+    for start, (part, low) in zip(starts, results, strict=True):
+        out[start : start + size], lowest = part, np.minimum(lowest, low)
+    report_negative(lowest, model.states, _slack(solver), negative)
+    return out
