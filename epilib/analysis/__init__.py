@@ -1,0 +1,1 @@
+"""What a model's equations imply: thresholds, equilibria, stability and sensitivity."""

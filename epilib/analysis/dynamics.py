@@ -1,0 +1,87 @@
+"""The long run of a map: bifurcation diagrams and Lyapunov exponents."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from ..parallel import Progress, run_tasks, stop_flag
+from ..solvers.maps import Map, iterate, stretch
+from ..solvers.status import OK
+from ..solvers.trajectories import value_rows
+
+Array = np.ndarray
+BATCHES = 20
+
+
+def _each_orbit(
+    system: Map,
+    values: Mapping[str, Any] | None,
+    work: Callable[[Array, Array, Array], int],
+    shape: tuple[int, ...],
+    progress: Progress,
+) -> tuple[pd.DataFrame, Array]:
+    """Run `work(start, parameters, out)` for each of `values`; an escaped orbit leaves NaN."""
+    base = system.values
+    rows = value_rows(base, values, signed=True) if values else np.array([[*base.values()]], float)
+    checks.fits_in_memory(4.0 * len(rows) * math.prod(shape), "This diagram", "Keep fewer steps.")
+    out, n = np.empty((len(rows), *shape)), len(system.states)
+    parts = np.array_split(np.arange(len(rows)), min(len(rows), 64))
+    statuses = run_tasks(
+        lambda part: [work(rows[i, :n], rows[i, n:], out[i]) for i in part], parts, None, progress
+    )
+    table = pd.DataFrame(rows, columns=list(base))[list(values or ())]
+    table["escaped"] = np.concatenate(list(statuses)) != OK
+    out[table["escaped"]] = np.nan
+    return table, out
+
+
+def bifurcation_diagram(
+    system: Map,
+    values: Mapping[str, Any],
+    *,
+    skip: int = 10_000,
+    keep: int = 100,
+    progress: Progress = None,
+) -> pd.DataFrame:
+    """`keep` iterates after the first `skip`, for each of `values`: a row an iterate.
+
+    The rows of an orbit that grew without bound are marked "escaped", and hold no states.
+    """
+    wanted = checks.whole("skip", skip, 0) + np.arange(checks.whole("keep", keep))
+    f, none = system.compiled(), np.empty(0, np.int64)
+
+    def work(x: Array, p: Array, out: Array) -> int:
+        return iterate(f, x, p[None], none, wanted, (0.0, 1.0), out, stop_flag())[0]
+
+    table, out = _each_orbit(system, values, work, (len(wanted), len(system.states)), progress)
+    table = table.rename(columns={name: f"{name}_0" for name in system.states})
+    table = table.loc[table.index.repeat(len(wanted))].reset_index(drop=True)
+    table[list(system.states)] = out.reshape(len(table), -1)
+    return table
+
+
+def lyapunov_exponents(
+    system: Map,
+    values: Mapping[str, Any] | None = None,
+    *,
+    steps: int = 100_000,
+    skip: int = 10_000,
+    progress: Progress = None,
+) -> pd.DataFrame:
+    """The largest Lyapunov exponent per step, a row for each of `values`.
+
+    "error" is its standard error over twenty consecutive stretches of the orbit. An orbit that
+    grew without bound is marked "escaped", and has no exponent.
+    """
+    length = checks.whole("steps", steps, BATCHES) // BATCHES
+    f, skip = system.compiled(tangent=True), checks.whole("skip", skip, 0)
+
+    def work(x: Array, p: Array, out: Array) -> int:
+        return stretch(f, x, p, skip, length, out, stop_flag())
+
+    table, out = _each_orbit(system, values, work, (BATCHES,), progress)
+    return table.assign(exponent=out.mean(axis=1), error=out.std(axis=1, ddof=1) / BATCHES**0.5)

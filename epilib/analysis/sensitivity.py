@@ -1,0 +1,67 @@
+"""How strongly a result depends on each parameter, locally and over a range."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from ..model import Model
+from .algebra import AlgebraWarning
+from .reproduction import reproduction_number
+
+
+def sensitivity_indices(model: Model, quantity: Any = None) -> pd.Series:
+    """(p/Q) ∂Q/∂p for each parameter p: the percentage change in Q, by default R0, per percent."""
+    expression = model.expression(reproduction_number(model) if quantity is None else quantity)
+    value = model.evaluate(expression)
+    if value == 0 or not np.isfinite(value):
+        raise ValueError(f"The quantity is {value:g} here, so it has no relative sensitivity.")
+
+    def slope(name: str, size: float) -> float:
+        """p ∂Q/∂p."""
+        if quantity is None and expression.is_Float:  # no closed form to differentiate
+            with warnings.catch_warnings(action="ignore", category=AlgebraWarning):
+                low, high = (
+                    float(reproduction_number(model.with_values(**{name: size * factor})))
+                    for factor in (1 - 1e-4, 1 + 1e-4)
+                )
+            return (high - low) / 2e-4
+        return size and size * model.evaluate(expression.diff(model.symbols[name]))
+
+    indices = {name: slope(name, size) / value for name, size in model.parameters.items()}
+    return pd.Series(indices, name="index", dtype=float).rename_axis("parameter")
+
+
+def sobol_indices(
+    outcomes: Callable[[dict[str, np.ndarray]], Mapping[str, Any]],
+    ranges: Mapping[str, tuple[float, float]],
+    samples: int = 1024,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """First-order and total Sobol indices, with the half-widths of their 95 % intervals.
+
+    Parameters are uniform on their `ranges`. `outcomes` takes an array of values a parameter, as
+    `sweep` does, and returns an array for each named outcome.
+    """
+    from SALib.analyze import sobol as analysis
+    from SALib.sample import sobol as design
+
+    for name, (low, high) in ranges.items():
+        checks.number(f"The width of the range of {name}", high - low, positive=True)
+    if checks.whole("samples", samples, 2).bit_count() != 1:
+        raise ValueError(f"samples must be a power of two, not {samples}.")
+    problem = {"num_vars": len(ranges), "names": list(ranges), "bounds": list(ranges.values())}
+    # SALib takes a seed of zero for no seed.
+    options = {"calc_second_order": False, "seed": checks.whole("seed", seed, 0) + 1}
+    points = design.sample(problem, int(samples), **options)
+    columns = {"first": "S1", "first_error": "S1_conf", "total": "ST", "total_error": "ST_conf"}
+    tables = {}
+    for name, values in outcomes(dict(zip(ranges, points.T, strict=True))).items():
+        if not 0 < np.ptp(values) < np.inf:
+            raise ValueError(f"{name} must be finite and must vary over the ranges.")
+        result = analysis.analyze(problem, np.asarray(values, float), **options)
+        tables[name] = pd.DataFrame({k: result[v] for k, v in columns.items()}, list(ranges))
+    return pd.concat(tables, names=["outcome", "parameter"])

@@ -1,0 +1,132 @@
+"""Linear stability: characteristic roots, with delays too, and the classical criteria."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+from scipy.interpolate import BarycentricInterpolator
+
+from ..expressions import undelayed
+from ..model import Model
+from ..solvers.codegen import per_structure
+
+Array = np.ndarray
+
+
+@per_structure
+def _linearisation(model: Model) -> dict[sympy.Expr, sympy.ImmutableMatrix]:
+    """The Jacobian with respect to the states at each delay, zero included."""
+    names = list(model.states)
+    marks = {lag: sympy.Dummy() for lag in model.lags}
+    rhs, back = model.rhs.xreplace(marks), {mark: undelayed(lag) for lag, mark in marks.items()}
+    parts = {sympy.S.Zero: sympy.Matrix(rhs.jacobian([model.symbols[k] for k in names]))}
+    for lag, delay in zip(model.lags, model.delays, strict=True):
+        part = parts.setdefault(delay, sympy.zeros(len(names)))
+        part[:, names.index(lag.name)] += rhs.diff(marks[lag])
+    return {delay: part.xreplace(back).as_immutable() for delay, part in parts.items()}
+
+
+def characteristic_matrix(model: Model, root: sympy.Symbol) -> sympy.Matrix:
+    """λI − J₀ − Σ Jₖ exp(−λτₖ), whose determinant vanishes at the characteristic roots λ."""
+    terms = (part * sympy.exp(-root * delay) for delay, part in _linearisation(model).items())
+    return root * sympy.eye(len(model.states)) - sum(terms, sympy.zeros(len(model.states)))
+
+
+def eigenvalues(model: Model, point: Any) -> Array:
+    """The characteristic roots at an equilibrium (a mapping of states), rightmost first.
+
+    A delay has infinitely many. The leading ones come from collocating the past at Chebyshev
+    points, and are polished by Newton's method.
+    """
+    at = {name: model.evaluate(point[name]) for name in model.states}
+    parts = [(model.evaluate(d), model.evaluate(J, at)) for d, J in _linearisation(model).items()]
+    if not all(np.isfinite(J).all() for _, J in parts):
+        raise ValueError(f"The Jacobian is not finite at {at}; a rate divides by zero there.")
+    delayed = [(delay, J) for delay, J in parts if delay > 0 and J.any()]
+    if not delayed:
+        roots = np.linalg.eigvals(sum(J for _, J in parts))
+    else:
+        roots = np.array([_polish(root, parts) for root in _collocate(parts)])
+    return np.sort_complex(roots)[::-1]
+
+
+def _collocate(parts: list[tuple[float, Array]]) -> Array:
+    longest, n = max(delay for delay, _ in parts), len(parts[0][1])
+    bound = np.abs(np.linalg.eigvals(sum(abs(J) for _, J in parts))).max()  # on any unstable root
+    count = int(min(16 + longest * bound, 200))
+    nodes = longest * (np.cos(np.linspace(0, np.pi, count + 1)) - 1) / 2
+    weights = (-1.0) ** np.arange(count + 1) * np.r_[0.5, np.ones(count - 1), 0.5]
+    basis = BarycentricInterpolator(nodes, np.eye(count + 1), wi=weights)
+    generator = np.kron(basis.derivative(nodes), np.eye(n))
+    generator[:n] = sum(np.kron(basis(-delay), J) for delay, J in parts)
+    roots = np.linalg.eigvals(generator)
+    # Further left, the discretisation adds roots of its own.
+    resolved = (abs(roots) * longest < count) & (roots.real * longest > -6)
+    return roots[resolved] if resolved.any() else roots[[roots.real.argmax()]]
+
+
+def _polish(root: complex, parts: list[tuple[float, Array]]) -> complex:
+    identity = np.eye(len(parts[0][1]))
+    for _ in range(3):
+        terms = [(delay, J * np.exp(-root * delay)) for delay, J in parts]
+        matrix = root * identity - sum(J for _, J in terms)
+        try:
+            slope = np.trace(np.linalg.solve(matrix, identity + sum(d * J for d, J in terms)))
+        except np.linalg.LinAlgError:  # exactly on the root
+            break
+        if not 1e3 < abs(slope) < np.inf:
+            break
+        root -= 1 / slope
+    return root
+
+
+def _monic(coefficients: Sequence[Any]) -> list[sympy.Expr]:
+    terms = [sympy.sympify(c, strict=True) for c in coefficients]
+    if len(terms) < 2 or terms[0].is_zero:
+        raise ValueError("Give a polynomial's coefficients, from a non-zero leading one down.")
+    return [term / terms[0] for term in terms]
+
+
+def routh_table(coefficients: Sequence[Any]) -> sympy.Matrix:
+    """Routh's array. Sign changes down its first column count the roots with positive real part.
+
+    A row of zeros becomes the derivative of the row above, and a zero pivot a small ε > 0.
+    """
+    terms = [term * coefficients[0] for term in _monic(coefficients)]
+    width = (len(terms) + 1) // 2
+    rows = [(terms[i::2] + [sympy.S.Zero])[:width] for i in (0, 1)]
+    for power in range(len(terms) - 1, 0, -1):
+        above, row = rows[-2:]
+        if all(entry.is_zero for entry in row):
+            row[:] = [entry * max(power - 2 * j, 0) for j, entry in enumerate(above)]
+        if row[0].is_zero:
+            row[0] = sympy.Symbol("epsilon", positive=True)
+        below = [above[j] - above[0] * row[j] / row[0] for j in range(1, width)]
+        rows.append([*map(sympy.factor, below), sympy.S.Zero])
+    return sympy.Matrix(rows[:-1])
+
+
+def routh_hurwitz(coefficients: Sequence[Any]) -> list[sympy.Expr]:
+    """The Hurwitz determinants: all positive exactly when every root has negative real part."""
+    a = dict(enumerate(_monic(coefficients)))
+    n = len(a) - 1
+    hurwitz = sympy.Matrix(n, n, lambda i, j: a.get(int(2 * j - i + 1), 0))
+    return [hurwitz[:k, :k].det(method="berkowitz") for k in range(1, n + 1)]
+
+
+def schur_cohn(coefficients: Sequence[Any]) -> list[sympy.Expr]:
+    """Quantities that are all positive exactly when every root lies inside the unit circle.
+
+    For λ² + p₁λ + p₀ they are 1 + p₁ + p₀, 1 − p₁ + p₀, 1 − p₀ and 1 + p₀.
+    """
+    a = _monic(coefficients)
+    m = len(a) - 2
+    upper = sympy.Matrix(m, m, lambda i, j: a[j - i] if j >= i else 0)
+    mirrored = sympy.Matrix(m, m, lambda i, j: a[2 * m - i - j] if i + j >= m - 1 else 0)
+    inners = [
+        (upper + sign * mirrored)[k : m - k, k : m - k].det(method="berkowitz")
+        for k in range((m + 1) // 2)
+        for sign in (-1, 1)
+    ]
+    return [sum(a), sum((-1) ** i * term for i, term in enumerate(a)), *inners]
