@@ -1,0 +1,75 @@
+"""Maximum likelihood from many starting points."""
+
+import functools
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from .. import checks
+from ..model import Model
+from ..parallel import Progress, run_tasks
+from .optimise import minimise
+from .problem import FAILED, Problem
+from .result import Fit
+
+Array = np.ndarray
+
+
+def _descend(problem: Problem, start: Array) -> tuple[float, Array]:
+    return minimise(problem.residuals, start)
+
+
+def fit(
+    model: Model,
+    data: Any,
+    observe: Any,
+    free: Mapping[str, tuple[float, float]],
+    likelihood: str = "least_squares",
+    *,
+    starts: int = 8,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: Progress = None,
+    **options: Any,
+) -> Fit:
+    """Estimate the `free` parameters and initial values, each between its bounds.
+
+    data
+        A Series, or a DataFrame of several. A numeric index is model time; with dates, the first
+        is t = 0 and time runs in days. NaN is a missing count.
+    observe
+        For each series, an expression in the states ("I + Q"), or a flow counted since the row
+        before ("S -> I", or "->: mu_1*I" for any rate).
+    free
+        Bounds by name. "reporting" is the fraction of each observed quantity that is reported.
+    likelihood
+        "least_squares", "poisson" or "negative_binomial", which also estimates a dispersion.
+    starts
+        The model's own values, then the most promising of many seeded points within the bounds.
+
+    Other options go to the solver, as for `simulate`.
+    """
+    problem = Problem(model, data, observe, free, likelihood, {"max_steps": 200_000} | options)
+    starts, seed = checks.whole("starts", starts), checks.whole("seed", seed, 0)
+    checks.fits_in_memory(
+        40.0 * starts * problem.data.size * len(model.states), "This fit", "Use fewer starts."
+    )
+    points = problem.guess()[None]
+    if starts > 1:
+        trials = qmc.LatinHypercube(len(problem.names), seed=seed).random(20 * (starts - 1))
+        batches = run_tasks(problem.residuals, np.split(trials, starts - 1), executor, False)
+        losses = np.concatenate([(batch**2).sum(axis=1) for batch in batches])
+        points = np.vstack([points, trials[np.argsort(losses, kind="stable")[: starts - 1]]])
+    work = functools.partial(_descend, problem)
+    found = sorted(run_tasks(work, list(points), executor, progress, "fit"), key=lambda end: end[0])
+    if found[0][0] >= FAILED**2:
+        solver = problem.observer.solver
+        _, status = solver.run(solver.row)
+        cause = (
+            solver.error(status[0]) if status[0, 0] else "Check the bounds and what is observed."
+        )
+        raise ValueError(f"The model gave no finite counts from any starting point. {cause}")
+    return Fit(problem, np.array([[*problem.from_unit(u), loss] for loss, u in found]))

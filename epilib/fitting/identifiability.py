@@ -1,0 +1,83 @@
+"""What a fit's data cannot determine, in plain words."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.stats
+
+from .optimise import jacobian
+
+if TYPE_CHECKING:
+    from .result import Fit
+
+Array = np.ndarray
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _combinations(fit: "Fit", names: list[str]) -> Iterator[tuple[list[str], str]]:
+    """Unknowns whose effects on the counts vanish, or cannot be told from one another's."""
+    problem = fit.problem
+    # A point just inside the bounds, as an unknown at zero can hide its partners.
+    u = np.clip(fit.best, 1e-3, 1 - 1e-3)
+    slopes = jacobian(
+        lambda u: problem.observer.expected(problem.from_unit(u))[:, problem.seen], u, True
+    )
+    values = problem.from_unit(u)
+    per_unit = np.diag(jacobian(problem.from_unit, u, True))
+    sizes = np.linalg.norm(slopes, axis=0)
+    left = [problem.names.index(name) for name in names]
+    for i in [i for i in left if sizes[i] <= 1e-6 * np.linalg.norm(problem.y)]:
+        left.remove(i)
+        yield [problem.names[i]], "has no measurable effect on what is observed"
+    while left:
+        first = slopes[:, left[0]] / sizes[left[0]]
+        along = first @ slopes
+        group = [
+            i for i in left if np.linalg.norm(slopes[:, i] - along[i] * first) < 1e-3 * sizes[i]
+        ]
+        left = [i for i in left[1:] if i not in group]
+        if len(group) > 1:
+            weights = along[group] / per_unit[group]
+            powers = weights * values[group]
+            form = "one combination"
+            if np.allclose(weights / weights[0], 1, atol=0.01):
+                form = "their sum"
+            elif np.allclose(powers / powers[0], 1, atol=0.01):
+                form = "their product"
+            elif len(group) == 2 and np.isclose(powers[1] / powers[0], -1, atol=0.01):
+                form = "their ratio"
+            yield [problem.names[i] for i in group], f"act only through {form}"
+
+
+def describe(fit: "Fit") -> Iterator[str]:
+    table = fit.intervals().loc[list(fit.problem.free)]
+    vague = table.index[~table["determined"]].tolist()
+    if vague:
+        yield f"The data do not determine {_listed(vague)}: the 95 % interval runs into a bound."
+    else:
+        yield "The data determine every unknown: each 95 % interval lies inside its bounds."
+    for names, how in _combinations(fit, list(fit.problem.free)):
+        yield f"{_listed(names)} {how}."
+    if vague:
+        yield "Fix some from other sources, observe more, or widen a bound that is in the way."
+    residuals = fit.residuals
+    spare = len(fit.problem.y) - len(fit.problem.names)
+    if fit.likelihood == "poisson" and scipy.stats.chi2.sf(fit.loss, spare) < 0.001:
+        yield (
+            f"The counts scatter {fit.loss / spare:.2g} times as much as Poisson counts, so the "
+            'intervals are too narrow; use "negative_binomial".'
+        )
+    for name, column in residuals.items():
+        if (
+            column.count() > 8
+            and column.std() > 0
+            and column.autocorr() > 2.6 / column.count() ** 0.5
+        ):
+            yield (
+                f"The residuals of {name} run in streaks (correlation {column.autocorr():.1f} from "
+                "one to the next), so the model misses something and the intervals are too narrow."
+            )

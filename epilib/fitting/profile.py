@@ -1,0 +1,114 @@
+"""Profile likelihood: the best fit that remains when one quantity is held at each value."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+
+from ..expressions import evaluate
+from .optimise import jacobian, minimise
+from .problem import Problem
+
+Array = np.ndarray
+
+
+class Profile:
+    """The profile of an unknown, or of an expression in the model's parameters and initial values.
+
+    `excess` turns a loss into twice the log-likelihood lost against the best fit, `best`.
+    """
+
+    def __init__(
+        self, problem: Problem, best: Array, excess: Callable[[float], float], quantity: Any
+    ) -> None:
+        self.problem, self.best, self.excess = problem, best, excess
+        own = isinstance(quantity, str) and quantity in problem.names
+        self.index = problem.names.index(quantity) if own else None
+        self.expression = None if own else problem.model.expression(quantity)
+        self.estimate = float(self.value(best[None])[0])
+        if not np.isfinite(self.estimate):
+            raise ValueError(f"{quantity} is {self.estimate} at the best fit.")
+        # The curvature at the best fit gives a first step of about one standard error.
+        slopes = jacobian(problem.residuals, best)
+        gradient = jacobian(lambda u: self.value(u)[:, None], best)[0]
+        loss = float((problem.residuals(best[None]) ** 2).sum())
+        self.unit = 1e-6 * loss / (excess(loss * (1 + 1e-6)) - excess(loss)) if loss else 1e-300
+        information = slopes.T @ slopes / self.unit + 100 * np.eye(len(best))
+        self.scale = float(np.sqrt(gradient @ np.linalg.solve(information, gradient)))
+        self.visited = {self.estimate: best}
+
+    def value(self, u: Array) -> Array:
+        values = self.problem.from_unit(u)
+        if self.index is not None:
+            return values[:, self.index]
+        named = self.problem.model.values | dict(zip(self.problem.names, values.T, strict=True))
+        return evaluate(self.expression, named | {"t": 0.0}) + np.zeros(len(u))
+
+    def reach(self, side: int) -> float:
+        """The furthest that the bounds let the quantity go, downwards (-1) or upwards (+1)."""
+        if self.index is not None:
+            return float((self.problem.high if side > 0 else self.problem.low)[self.index])
+        with np.errstate(all="ignore"):
+            found = scipy.optimize.minimize(
+                lambda u: -side * np.arcsinh(self.value(u[None])[0] / self.scale),
+                self.best,
+                bounds=[(1e-12, 1)] * len(self.best),
+            )
+        return float(self.value(found.x[None])[0])
+
+    def __call__(self, target: float) -> float:
+        """The excess when the quantity is held at `target`."""
+        # Starting from the inner side keeps to the valley that holds the best fit.
+        inner = [v for v in self.visited if (v - self.estimate) * (target - v) >= 0]
+        start = self.visited[min(inner, key=lambda v: abs(v - target))]
+        u = self._hold(target, start) if self.index is not None else self._steer(target, start)
+        self.visited[target] = u
+        return self.excess(float((self.problem.residuals(u[None]) ** 2).sum()))
+
+    def _hold(self, target: float, start: Array) -> Array:
+        i = int(self.index or 0)
+        held = self.problem.to_unit(np.full(len(start), target))[i]
+        _, rest = minimise(
+            lambda u: self.problem.residuals(np.insert(u, i, held, axis=1)),
+            np.delete(start, i),
+            1e-6,
+        )
+        return np.insert(rest, i, held)
+
+    def _steer(self, target: float, u: Array) -> Array:
+        """Hold an expression by one more, heavily weighted, residual whose aim is corrected."""
+        width = max(self.scale, 0.1 * abs(target - self.estimate))
+        aim, weight = target, 30 * np.sqrt(self.unit) / width
+
+        def residuals(u: Array) -> Array:
+            miss = np.nan_to_num(self.value(u) - aim, nan=1e30).clip(-1e30, 1e30)
+            return np.column_stack([self.problem.residuals(u), weight * miss])
+
+        for _ in range(5):
+            _, u = minimise(residuals, u, 1e-7)
+            miss = self.value(u[None])[0] - target
+            if abs(miss) < 1e-4 * width:
+                break
+            aim -= miss
+        return u
+
+    def limit(self, side: int, threshold: float) -> tuple[float, bool]:
+        """Where the profile crosses `threshold`, and whether the data rather than a bound set it."""
+        if not self.scale:
+            return self.estimate, False
+        end, inside, step = self.reach(side), self.estimate, 1.2 * self.scale * threshold**0.5
+        gaps = {inside: -(threshold**0.5)}
+
+        def gap(value: float) -> float:  # nearly linear, so the root is found in a few fits
+            if value not in gaps:
+                gaps[value] = max(self(value), 0) ** 0.5 - threshold**0.5
+            return gaps[value]
+
+        while side * (end - inside) > 0:
+            outside = end if side * (end - inside) < step else inside + side * step
+            if gap(outside) > 0:
+                precision = 1e-3 * min(abs(outside - inside), self.scale)
+                return scipy.optimize.brentq(gap, inside, outside, xtol=precision, rtol=1e-5), True
+            inside, step = outside, 2.5 * step
+        return inside, False
