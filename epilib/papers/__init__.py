@@ -1,0 +1,1 @@
+"""The papers' models, with the values that the papers give them."""

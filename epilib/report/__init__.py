@@ -1,0 +1,23 @@
+"""What a notebook shows and stores: figures, tables, formulas and verdicts."""
+
+from .diagram import diagram
+from .fits import date_ticks, plot_fit
+from .outputs import Report
+from .style import COLOURS, axes, lines, use_style
+from .text import equation, equations, parameter_table, say, show
+
+__all__ = [
+    "COLOURS",
+    "Report",
+    "axes",
+    "date_ticks",
+    "diagram",
+    "equation",
+    "equations",
+    "lines",
+    "parameter_table",
+    "plot_fit",
+    "say",
+    "show",
+    "use_style",
+]

@@ -1,0 +1,148 @@
+"""A notebook's figures, tables and verdicts: shown always, and stored when the runner asks."""
+
+import base64
+import os
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from IPython.display import display
+
+from ..model import Model
+from ..resources import DATA
+from .claims import VERDICTS, Claims
+from .style import png, use_style
+from .text import as_text, has_index, rounded, say, show
+
+Table = pd.DataFrame | pd.Series
+
+
+class Report:
+    """The record of one run of the notebook `name`.
+
+    `given` pairs each model or setting in use with the paper's, so that comparisons which no
+    longer apply can be left out. Files are written only if EPILIB_OUT names a folder, so working
+    in JupyterLab never touches the stored outputs.
+    """
+
+    def __init__(self, name: str, **given: tuple[Any, Any]) -> None:
+        use_style()
+        pairs = {}
+        for key, (ours, papers) in given.items():
+            if isinstance(papers, Model):
+                pairs |= {k: (ours.values.get(k), v) for k, v in papers.values.items()}
+                if ours.changes or "changes" not in pairs:
+                    pairs["changes"] = ours.declaration["changes"], {}
+            else:
+                pairs[key] = ours, papers
+        self.changed = {k: ours for k, (ours, papers) in pairs.items() if ours != papers}
+        self.data = DATA / name
+        self.claims = Claims(self.data / "printed.csv", pairs, self.changed)
+        self._folder = Path(out) if (out := os.environ.get("EPILIB_OUT")) else None
+        self._format = os.environ.get("EPILIB_FORMAT", "png")
+        self._outputs: dict[str, tuple[str, float]] = {}
+        self._findings: dict[str, None] = {}
+        if self.changed:
+            values = ", ".join(f"`{k} = {v}`" for k, v in self.changed.items())
+            say(
+                f"**This run departs from the paper:** {values}. Comparisons that depend on these "
+                "are left out, and the fixed prose still describes the paper's own run."
+            )
+
+    def figure(self, name: str, ax: Any, data: Table, caption: str, rtol: float = 1e-6) -> None:
+        """Show and store the figure that holds `ax`, with the numbers plotted.
+
+        `rtol` is how closely another machine must repeat those numbers.
+        """
+        figure = np.ravel(ax)[0].figure
+        picture = png(figure)
+        bundle = {"image/png": base64.b64encode(picture).decode(), "text/plain": f"<{name}>"}
+        display(bundle, raw=True, metadata={"image/png": {"alt": caption}})
+        say(f"**{_title(name)}** {caption}")
+        self.store(name, data, caption, rtol)
+        if self._folder:
+            (self._folder / f"{name}.png").write_bytes(picture)
+            if self._format != "png":
+                undated = {"CreationDate" if self._format == "pdf" else "Date": None}
+                figure.savefig(self._folder / f"{name}.{self._format}", metadata=undated)
+
+    def table(
+        self, name: str, data: Table, caption: str, digits: int = 5, rtol: float = 1e-6
+    ) -> None:
+        """Show a table to `digits` figures, and store it."""
+        say(f"**{_title(name)}** {caption}")
+        show(data, digits)
+        self.store(name, data, caption, rtol)
+        if self._folder and self._format != "png":
+            text = _latex_table(as_text(data, digits), has_index(pd.DataFrame(data)))
+            (self._folder / f"{name}.tex").write_text(text, "utf-8")
+
+    def store(self, name: str, data: Table, caption: str, rtol: float = 1e-6) -> None:
+        """Store a table that is too long to show."""
+        self._outputs[name] = caption, rtol
+        frame = pd.DataFrame(data)
+        if isinstance(frame.columns, pd.MultiIndex):
+            frame = frame.set_axis([", ".join(map(str, key)) for key in frame.columns], axis=1)
+        self._write(name, frame.reset_index() if has_index(frame) else frame)
+
+    def finding(self, text: str, *claims: str) -> None:
+        """A finding in plain words for the closing list, if the `claims` behind it were checked."""
+        if all(map(self.claims.verdict, claims)) and (claims or not self.changed):
+            self._findings[" ".join(text.split())] = None
+
+    def close(self, summary: dict[str, float], curves: pd.DataFrame, rtol: float = 1e-6) -> None:
+        """Show the findings and the score, and store them.
+
+        `summary` and `curves`, whose names are axis labels, are what scenarios are compared by.
+        """
+        headline = pd.Series(summary, name="value", dtype=float).rename_axis("quantity")
+        self.store("extra_summary", headline, "The headline numbers of this run.", rtol)
+        self.store("extra_curves", curves, "The headline curves of this run.", rtol)
+        table, findings = self.claims.table(), "".join(f"- {text}\n" for text in self._findings)
+        if findings:
+            say(findings)
+        if len(self.claims.printed):
+            counts = table["verdict"].value_counts().reindex(VERDICTS, fill_value=0)
+            show(counts.rename("claims").rename(lambda verdict: verdict.replace("_", " ")))
+        if self.claims.left_out:
+            say(f"{len(self.claims.left_out)} comparisons were left out, as parameters differ.")
+        rows = [(name, *entry) for name, entry in self._outputs.items()]
+        self._write("outputs", pd.DataFrame(rows, columns=["name", "caption", "rtol"]))
+        self._write("claims", table)
+        if self._folder:
+            (self._folder / "findings.md").write_text(findings, "utf-8", newline="\n")
+
+    def _write(self, name: str, frame: pd.DataFrame) -> None:
+        if self._folder:
+            file = self._folder / f"{name}.csv"
+            frame.to_csv(file, index=False, float_format="%.8g", lineterminator="\n")
+
+
+def _title(name: str) -> str:
+    kind, _, number = name.partition("_")
+    return "Ours." if kind == "extra" else f"{kind.capitalize()} {number.replace('_', '.')}."
+
+
+def _latex_table(frame: pd.DataFrame, index: bool) -> str:
+    """A tabular that compiles with pdfLaTeX: Greek letters and signs are written as commands."""
+    frame = frame.reset_index() if index else frame
+    text = frame.map(rounded).to_latex(index=False, escape=True)
+    return "".join(map(_command, text))
+
+
+def _command(character: str) -> str:
+    signs = {"−": "-", "±": r"\pm", "≤": r"\le", "≥": r"\ge", "→": r"\to", "≈": r"\approx"}
+    signs |= {"<": "<", ">": ">", "∂": r"\partial", "ϑ": r"\vartheta", "λ": r"\lambda"}
+    signs |= {"Λ": r"\Lambda"}
+    words = unicodedata.name(character, "").split()
+    if character in signs:
+        return f"${signs[character]}$"
+    if words[:1] == ["GREEK"]:
+        return f"$\\{words[-1].lower() if words[1] == 'SMALL' else words[-1].capitalize()}$"
+    if words[:1] in (["SUBSCRIPT"], ["SUPERSCRIPT"]):
+        return (
+            f"${'_' if words[0] == 'SUBSCRIPT' else '^'}{unicodedata.normalize('NFKC', character)}$"
+        )
+    return character

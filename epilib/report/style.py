@@ -1,0 +1,92 @@
+"""The one look of every figure, and the two calls that most figures need."""
+
+import io
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
+from PIL import Image
+
+# Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+GREY = "#777777"
+
+
+def use_style() -> None:
+    mpl.rcdefaults()  # a user's own settings must not change the stored figures
+    dashes = mpl.cycler(linestyle=["-", "--", ":"])
+    mpl.rcParams.update(
+        {
+            "axes.prop_cycle": dashes * mpl.cycler(color=COLOURS),
+            "axes.grid": True,
+            "axes.axisbelow": True,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.titlesize": "medium",
+            "axes.formatter.useoffset": False,
+            "axes.formatter.limits": (-4, 9),
+            "grid.color": "#E6E6E6",
+            "figure.dpi": 110,
+            "image.cmap": "viridis",
+            "legend.fontsize": "small",
+            "legend.edgecolor": "none",
+            "legend.framealpha": 0.85,
+            "lines.linewidth": 1.7,
+            "lines.markersize": 4,
+            "svg.hashsalt": "epilib",
+        }
+    )
+
+
+class _Ticks(ScalarFormatter):
+    """Large counts read as 250,000 and 7.5 M, with no exponent hidden in a corner."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        top = max(map(abs, self.axis.get_view_interval())) if self.axis else 0
+        if 2e6 <= top < 1e9 and x:
+            return self.fix_minus(f"{x / 1e6:g} M")
+        return self.fix_minus(f"{x:,.10g}") if 1e4 <= top < 2e6 else super().__call__(x, pos)
+
+
+def axes(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] | None = None, **options: Any
+) -> Any:
+    """The axes of a new figure: one, or a flat array of them. `options` go to `subplots`."""
+    width = {1: 7.0, 2: 9.0}.get(columns, 10.0)
+    height = 3.8 if rows == columns == 1 else 0.5 + 2.8 * rows
+    figure = Figure(size or (width, height), layout="constrained")
+    grid = figure.subplots(rows, columns, squeeze=False, **options).ravel()
+    for ax in grid:
+        ax.xaxis.set_major_formatter(_Ticks())
+        ax.yaxis.set_major_formatter(_Ticks())
+    return grid[0] if grid.size == 1 else grid
+
+
+def lines(
+    data: pd.DataFrame | pd.Series, xlabel: str, ylabel: str, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Plot each column against the index, on labelled axes with a legend."""
+    ax = ax or axes()
+    for name, column in pd.DataFrame(data).items():
+        ax.plot(column.index.to_numpy(), column.to_numpy(), **{"label": str(name), **style})
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.legend()
+    return ax
+
+
+def png(figure: Figure, small: bool = True) -> bytes:
+    """A figure as PNG: with a palette, at a third of the size, or else as fast as can be."""
+    canvas = (
+        figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
+    )
+    canvas.draw()
+    image, file = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"), io.BytesIO()
+    if small:
+        image = image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    image.save(file, "png", compress_level=6 if small else 1)
+    return file.getvalue()

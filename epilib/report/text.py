@@ -1,0 +1,98 @@
+"""Sentences, formulas and tables as a notebook shows them.
+
+Each carries its full text as plain text too, since that is what nbval compares.
+"""
+
+import math
+import textwrap
+from typing import Any
+
+import pandas as pd
+import sympy
+from IPython.display import display
+
+from ..expressions import latex
+from ..model import Model
+
+
+def say(text: str) -> None:
+    """Show Markdown, such as a sentence that quotes computed numbers."""
+    text = textwrap.dedent(text).strip()
+    display({"text/markdown": text, "text/plain": text}, raw=True)
+
+
+def rounded(value: Any, digits: int = 5) -> str:
+    """A value as text, to `digits` significant figures; whole numbers stay whole."""
+    if isinstance(value, complex):
+        imaginary = f" {'+-'[value.imag < 0]} {rounded(abs(value.imag), digits)}i"
+        return rounded(value.real, digits) + (imaginary if value.imag else "")
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if math.isnan(value):
+        return ""
+    if value.is_integer() and abs(value) < 1e12:
+        return f"{value + 0.0:,.0f}"
+    value = float(f"{value:.{digits}g}") + 0.0
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:,.{digits}g}"
+
+
+def as_text(table: pd.DataFrame | pd.Series, digits: int) -> pd.DataFrame:
+    frame = pd.DataFrame(table).astype(object).map(rounded, digits=digits)
+    return frame.rename(index=lambda label: rounded(label, 8))
+
+
+def has_index(frame: pd.DataFrame) -> bool:
+    """Whether the index says more than the row's number."""
+    return any(frame.index.names) or frame.index.dtype.kind not in "iu"
+
+
+def show(table: pd.DataFrame | pd.Series, digits: int = 5) -> None:
+    """Show a table whole, rounded so that it reads the same on another processor."""
+    frame, index = as_text(table, digits), has_index(pd.DataFrame(table))
+    with pd.option_context("display.max_colwidth", None):
+        html = "".join(line.strip() for line in frame.to_html(index=index, border=0).splitlines())
+    display(
+        {"text/html": html, "text/plain": frame.to_csv(sep="\t", index=index, lineterminator="\n")},
+        raw=True,
+    )
+    for note in table.attrs.get("notes", []):
+        say(f"*{note}*")
+
+
+def aligned(*rows: tuple[Any, Any]) -> str:
+    """LaTeX for lines "left = right". Text is taken as LaTeX already."""
+    parts = ([side if isinstance(side, str) else latex(side) for side in row] for row in rows)
+    body = " \\\\\n".join(f"{left} &= {right}" for left, right in parts)
+    return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
+
+
+def equation(left: Any, right: Any = None) -> None:
+    """Show "left = right", or a line for each item of a mapping."""
+    say(f"$$\n{aligned(*(left.items() if right is None else [(left, right)]))}\n$$")
+
+
+def model_latex(model: Model) -> str:
+    """The differential equations and derived quantities as LaTeX, with terms in declared order."""
+    rows = []
+    for state in model.states:
+        flows = [flow for flow in model.flows if state in (flow.source, flow.target)]
+        terms = []
+        for flow in sorted(flows, key=lambda flow: flow.source == state):
+            term = latex(flow.law)
+            if flow.law.is_Add or term.startswith("-"):
+                term = rf"\left({term}\right)"
+            terms.append(f"{'-' if flow.source == state else '+'} {term}")
+        rows.append((rf"\frac{{d{latex(state)}}}{{dt}}", " ".join(terms).removeprefix("+ ") or "0"))
+    return aligned(*rows, *((sympy.Symbol(k), v) for k, v in model.derived.items()))
+
+
+def equations(model: Model) -> None:
+    """Show a model's equations, from its declaration."""
+    say(f"$$\n{model_latex(model)}\n$$")
+
+
+def parameter_table(model: Model) -> pd.DataFrame:
+    """Each parameter's meaning, unit and value."""
+    rows = {k: (*model.labels.get(k, ("", "")), v) for k, v in model.parameters.items()}
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["meaning", "unit", "value"])
+    return table.rename_axis("parameter")

@@ -1,0 +1,7 @@
+"""Live what-if panels for any model."""
+
+from .controls import Control
+from .panel import Panel
+from .picture import Plot, View
+
+__all__ = ["Control", "Panel", "Plot", "View"]
