@@ -6,7 +6,7 @@ from typing import Any
 # Names load on first use, so that the command line answers before SymPy and Numba have started.
 _HOMES = {
     "model": ["Model"],
-    "expressions": ["latex"],
+    "expressions": ["latex", "undelayed"],
     "solvers.trajectories": ["simulate", "sweep"],
     "solvers.ensembles": ["ensemble"],
     "solvers.maps": ["Map", "conformable_map"],
@@ -20,7 +20,7 @@ _HOMES = {
         "routh_table",
         "schur_cohn",
     ],
-    "analysis.sensitivity": ["sensitivity_indices", "sobol_indices"],
+    "analysis.sensitivity": ["perturbations", "sensitivity_indices", "sobol_indices"],
     "analysis.dynamics": ["bifurcation_diagram", "lyapunov_exponents"],
     "cases": ["read_cases"],
     "fitting.estimate": ["fit"],

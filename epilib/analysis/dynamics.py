@@ -26,14 +26,16 @@ def _each_orbit(
 ) -> tuple[pd.DataFrame, Array]:
     """Run `work(start, parameters, out)` for each of `values`; an escaped orbit leaves NaN."""
     base = system.values
-    rows = value_rows(base, values, signed=True) if values else np.array([[*base.values()]], float)
+    rows = np.array([[*base.values()]], float)
+    if values is not None:
+        rows = value_rows(base, values, signed=True)
     checks.fits_in_memory(4.0 * len(rows) * math.prod(shape), "This diagram", "Keep fewer steps.")
     out, n = np.empty((len(rows), *shape)), len(system.states)
     parts = np.array_split(np.arange(len(rows)), min(len(rows), 64))
     statuses = run_tasks(
         lambda part: [work(rows[i, :n], rows[i, n:], out[i]) for i in part], parts, None, progress
     )
-    table = pd.DataFrame(rows, columns=list(base))[list(values or ())]
+    table = pd.DataFrame(rows, columns=list(base))[[] if values is None else list(values)]
     table["escaped"] = np.concatenate(list(statuses)) != OK
     out[table["escaped"]] = np.nan
     return table, out
@@ -75,7 +77,8 @@ def lyapunov_exponents(
     """The largest Lyapunov exponent per step, a row for each of `values`.
 
     "error" is its standard error over twenty consecutive stretches of the orbit. An orbit that
-    grew without bound is marked "escaped", and has no exponent.
+    grew without bound is marked "escaped", and has no exponent. Slow growth shows as a small
+    positive exponent until the orbit overflows, so take enough steps.
     """
     length = checks.whole("steps", steps, BATCHES) // BATCHES
     f, skip = system.compiled(tangent=True), checks.whole("skip", skip, 0)

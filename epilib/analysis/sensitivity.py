@@ -1,7 +1,7 @@
 """How strongly a result depends on each parameter, locally and over a range."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,22 @@ def sensitivity_indices(model: Model, quantity: Any = None) -> pd.Series:
 
     indices = {name: slope(name, size) / value for name, size in model.parameters.items()}
     return pd.Series(indices, name="index", dtype=float).rename_axis("parameter")
+
+
+def perturbations(
+    model: Model, count: int, seed: int, factor: float = 10.0, keep: Iterable[str] = ()
+) -> Iterator[Model]:
+    """Models for a search for counterexamples, without the model's interventions.
+
+    Each parameter and initial value that is not in `keep` is multiplied by its own random number,
+    log-uniform between 1/factor and factor.
+    """
+    kept = [checks.known("parameter or state", name, model.values, "keep") for name in keep]
+    varied = {name: value for name, value in model.values.items() if name not in kept}
+    generator, steady = np.random.default_rng(seed), model.replace(changes={})
+    for _ in range(checks.whole("count", count)):
+        values = np.array([*varied.values()]) * factor ** generator.uniform(-1, 1, len(varied))
+        yield steady.with_values(**dict(zip(varied, values, strict=True)))
 
 
 def sobol_indices(

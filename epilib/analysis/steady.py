@@ -165,7 +165,7 @@ class SteadyState:
         fed = {f.target for f in self.flows if f.source not in model.infected}
         for names in populations(model):
             total = self.total(dict.fromkeys(names, 1))
-            for name in sorted(names[::-1], key=lambda k: (k in exposed, k in fed)):
+            for name in sorted(names, key=lambda k: (k in exposed, k in fed, -names.index(k))):
                 spare = len(self.freedom(family, names))
                 if spare > 1 or (spare and not sympy.factor(total.xreplace(family)).has(*family)):
                     start = self._fill(model.symbols[name]) if name in exposed else 0

@@ -178,7 +178,8 @@ class Observer:
         times = np.union1d([0, begins[0]], ends)
         self.ends, self.begins = times.searchsorted(ends), times.searchsorted(begins)
         self.early = max(-first, 0)  # how much of the first interval lies before the start
-        self.solver = Solver(problem.solved, times, **{"atol": 1e-8} | problem.options)
+        options: dict[str, Any] = {"atol": 1e-8} | problem.options
+        self.solver = Solver(problem.solved, times, **options)
         names = list(problem.solved.values)
         self.unknowns = [i for i, name in enumerate(problem.free) if name in names]
         self.columns = [names.index(name) for name in problem.free if name in names]

@@ -54,3 +54,9 @@ SEIQVR = Model(
         "N": ("population", "people"),
     },
 )
+
+
+def with_living_population(model: Model) -> Model:
+    """The reading of equation (4.1), in which N is the sum of the six classes."""
+    parameters = {name: value for name, value in model.parameters.items() if name != "N"}
+    return model.replace(parameters=parameters, derived={"N": "S + E + I + Q + V + R"})

@@ -4,7 +4,7 @@ from .diagram import diagram
 from .fits import date_ticks, plot_fit
 from .outputs import Report
 from .style import COLOURS, axes, lines, use_style
-from .text import equation, equations, parameter_table, say, show
+from .text import equation, equations, in_words, model_latex, parameter_table, say, show
 
 __all__ = [
     "COLOURS",
@@ -14,7 +14,9 @@ __all__ = [
     "diagram",
     "equation",
     "equations",
+    "in_words",
     "lines",
+    "model_latex",
     "parameter_table",
     "plot_fit",
     "say",

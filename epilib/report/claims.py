@@ -28,6 +28,16 @@ def half_unit(printed: str) -> float:
     return 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
 
 
+def _random_point(expression: Any) -> dict[sympy.Symbol, sympy.Float]:
+    generator, symbols = np.random.default_rng(0), sorted(expression.free_symbols, key=str)
+    return {symbol: sympy.Float(generator.uniform(0.5, 1.5), 50) for symbol in symbols}
+
+
+def _by_size(entries: Any, among: Iterable[Any]) -> list[sympy.Expr]:
+    point = _random_point(sympy.Matrix([entry for side in among for entry in side]))
+    return sorted(entries, key=lambda entry: float(entry.xreplace(point)))
+
+
 def identical(first: Any, second: Any) -> bool:
     """Whether two expressions or matrices are equal for all positive values of their symbols.
 
@@ -36,12 +46,11 @@ def identical(first: Any, second: Any) -> bool:
     a, b = (sympy.Matrix(side if np.iterable(side) else [side]) for side in (first, second))
     if a.shape != b.shape:
         raise ValueError(f"Cannot compare shapes {a.shape} and {b.shape}.")
-    gap, generator = exact(a) - exact(b), np.random.default_rng(0)
-    symbols = sorted(gap.free_symbols, key=str)
-    point = {s: sympy.Float(generator.uniform(0.5, 1.5), 50) for s in symbols}
+    gap = exact(a) - exact(b)
+    point = _random_point(gap)
     if any(abs(sympy.N(entry.xreplace(point), 50)) > 1e-30 for entry in gap):
         return False
-    gap = gap.xreplace({s: sympy.Dummy(positive=True) for s in symbols})
+    gap = gap.xreplace({s: sympy.Dummy(positive=True) for s in point})
 
     def vanishes(entry: sympy.Expr) -> bool:
         entry = entry.replace(exprel, lambda *args: exprel(*args).rewrite(sympy.exp))
@@ -72,14 +81,22 @@ class Claims:
         return not self._changed.intersection(self._names if needs is None else names)
 
     def number(
-        self, id: str, computed: float, *, slack: float = 0.0, note: str = "", needs: Needs = None
+        self,
+        id: str,
+        computed: float,
+        *,
+        tolerance: float | None = None,
+        note: str = "",
+        needs: Needs = None,
     ) -> None:
-        """Compare to within the printed rounding, plus any `slack` for the paper's own solver."""
+        """Compare to within `tolerance`, which by default is the printed rounding."""
         printed = self._entry(id)["printed"]
-        tolerance = half_unit(printed) + slack
+        tolerance = half_unit(printed) if tolerance is None else tolerance
         agrees = abs(float(computed) - float(printed)) <= tolerance * (1 + 1e-9)
         digits = min(max(len(Decimal(printed).as_tuple().digits) + 1, 4), 9)
-        self.holds(id, agrees, rounded(float(computed), digits), f"±{tolerance:.2g}", note, needs)
+        value, allowed = rounded(float(computed), digits), f"±{rounded(float(tolerance), 2)}"
+        told = f"Printed {printed}; we get {value}, and allow {allowed}."
+        self._record(id, _verdict(agrees), value, allowed, told, note, needs)
 
     def column(
         self,
@@ -95,7 +112,9 @@ class Claims:
         table = pd.DataFrame({"printed": printed.astype(float)}).assign(computed=computed)
         gap = (table["computed"] - table["printed"]).abs()
         table = table.assign(tolerance=tolerance, agrees=gap <= tolerance * (1 + 1e-9))
-        found = f"{table['agrees'].sum()} of {len(table)} agree; largest gap {gap.max():.2g}"
+        found = (
+            f"{table['agrees'].sum()} of {len(table)} agree; largest gap {rounded(gap.max(), 2)}"
+        )
         self.holds(id, table["agrees"].all(), found, f"±{np.max(tolerance):.2g}", note, needs)
         return table
 
@@ -113,35 +132,50 @@ class Claims:
         *,
         note: str = "",
         garbled: str = "",
+        ordered: bool = True,
         needs: Needs = (),
     ) -> None:
         """Compare a printed formula, read in `names`, with the derived one by computer algebra.
 
         `garbled` says how our copy is damaged here; a mismatch is then not held against the paper.
+        Lists that are not `ordered`, such as eigenvalues, may agree in any order.
         """
-        same = identical(self.expression(id, names), derived)
+        sides = self.expression(id, names), derived
+        same = identical(*(side if ordered else _by_size(side, sides) for side in sides))
         text = str(derived.tolist() if hasattr(derived, "tolist") else derived).replace("**", "^")
-        computed = "the same" if same else f"`{text}`" if len(text) < 150 else "another expression"
-        verdict = "reproduced" if same else "not_checkable" if garbled else "differs"
-        self._record(id, computed, "exact", verdict, note if same else garbled or note, needs)
+        computed = "the same" if same else text if len(text) < 150 else "another expression"
+        verdict = "not_checkable" if garbled and not same else _verdict(same)
+        told = f"The printed formula {'equals' if same else 'is not'} ours, by computer algebra."
+        self._record(id, verdict, computed, "exact", told, note if same else garbled or note, needs)
 
     def holds(
         self, id: str, true: Any, computed: str, test: str, note: str = "", needs: Needs = None
     ) -> None:
         """A statement, the outcome of an experiment on it, what was found and the `test` used."""
-        self._record(id, computed, test, "reproduced" if _truth(true) else "differs", note, needs)
+        told = f"We get: {computed}. Test: {test}."
+        self._record(id, _verdict(true), computed, test, told, note, needs)
+
+    def search(self, id: str, failures: Iterable[Any], note: str = "") -> None:
+        """A theorem, and for each random trial whether it was a counterexample."""
+        found = [_truth(failure) for failure in failures]
+        if not found:
+            raise ValueError(f"The search for a counterexample to {id} made no trial.")
+        computed = f"{sum(found)} counterexamples in {len(found)} random trials"
+        told = f"We find {computed}{'' if any(found) else ', which is evidence and not proof'}."
+        self._record(id, _verdict(not any(found)), computed, "no counterexample", told, note, ())
 
     def sampled(
         self, id: str, p: float, level: float, computed: str, note: str = "", needs: Needs = None
     ) -> None:
         """A random result, with its p-value under our own sampling distribution."""
         verdict = "within_sampling_error" if p > level else "differs"
-        self._record(id, computed, f"p > {level:.2g}", verdict, note, needs)
+        test = f"p > {level:.2g}"
+        self._record(id, verdict, computed, test, f"We get: {computed}. Test: {test}.", note, needs)
 
     def not_checkable(self, id: str, reason: str) -> None:
         if not reason.strip():
             raise ValueError(f"Say why {id} cannot be checked.")
-        self._record(id, "", "", "not_checkable", reason, ())
+        self._record(id, "not_checkable", "", "", "", reason, ())
 
     def verdict(self, id: str) -> str | None:
         """The verdict on a claim; None if it was left out."""
@@ -158,7 +192,7 @@ class Claims:
         return self.printed.loc[checks.known("claim", id, self.printed.index)]
 
     def _record(
-        self, id: str, computed: str, tolerance: str, verdict: str, note: str, needs: Needs
+        self, id: str, verdict: str, computed: str, test: str, told: str, note: str, needs: Needs
     ) -> None:
         entry = self._entry(id)
         heading = f"{entry['where']}: {entry['claim']}"
@@ -166,16 +200,13 @@ class Claims:
             self.left_out.add(id)
             say(f"> *Left out, since parameters differ from the paper's* · {heading}.")
             return
-        self._rows[id] = [computed.replace("`", ""), tolerance, verdict, note]
-        printed = entry["printed"]
-        parts = [f"> **{verdict.replace('_', ' ').capitalize()}** · {heading}."]
-        if len(printed) < 100:
-            parts.append(
-                f"Printed: `{printed}`." if {*"*^_|"} & {*printed} else f"Printed: {printed}."
-            )
-        if computed:
-            parts.append(f"We get: {computed} ({tolerance}).")
-        say(" ".join([*parts, note]))
+        self._rows[id] = [computed, test, verdict, note]
+        parts = f"> **{verdict.replace('_', ' ').capitalize()}** · {heading}.", told, note
+        say(" ".join(filter(None, parts)))
+
+
+def _verdict(agrees: Any) -> str:
+    return "reproduced" if _truth(agrees) else "differs"
 
 
 def _truth(value: Any) -> bool:

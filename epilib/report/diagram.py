@@ -41,6 +41,7 @@ def diagram(model: Model, positions: Mapping[str, tuple[float, float]] | None = 
     for flow in sorted(model.flows, key=lambda f: not (f.source and f.target)):
         laws[flow.source, flow.target] = laws.get((flow.source, flow.target), 0) + flow.law
     ax, along = axes(), np.linspace(0, 1, 21)[:, None]
+    labels: list[tuple[str, Array, int]] = []
     taken = [np.array(list(at.values()))]
 
     def arrow(start: Array, end: Array, bend: float, colour: str) -> Array:
@@ -50,31 +51,41 @@ def diagram(model: Model, positions: Mapping[str, tuple[float, float]] | None = 
         curve = (1 - u) ** 2 * start + 2 * u * (1 - u) * control + u**2 * end
         curve = curve[np.linalg.norm(curve[:, None] - taken[0], axis=2).min(axis=1) > RADIUS + 0.01]
         ax.plot(*curve[:-5].T, "-", color=colour, linewidth=1.2)
-        head = {"arrowstyle": "-|>", "mutation_scale": 14, "shrinkA": 0, "shrinkB": 0}
+        head: dict[str, Any] = {
+            "arrowstyle": "-|>",
+            "mutation_scale": 14,
+            "shrinkA": 0,
+            "shrinkB": 0,
+        }
         ax.add_patch(FancyArrowPatch(tuple(curve[-6]), tuple(curve[-1]), color=colour, **head))
         taken.append(curve[::8])
         return curve
 
     for (source, target), law in laws.items():
-        text = f"${latex(sympy.factor(law) if law.is_Add else law)}$"
+        text = f"${latex(sympy.factor(law) if law.is_Add else law)}$".replace("frac", "dfrac")
         if source and target:
             start, end = at[source], at[target]
             others = [np.array([v]) for k, v in at.items() if k not in (source, target)]
             blocked = others and _clearance(start + along * (end - start), others) < 1.5 * RADIUS
             curve = arrow(start, end, 0.35 if blocked else 0.25 * ((target, source) in laws), "k")
-            box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-            ax.text(*curve[len(curve) // 2 - 5], text, ha="center", va="center", bbox=box, size=11)
+            labels.append((text, curve, len(taken) - 1))
             continue
         centre = at[source or target]
         ways = [(-1, 0), (0, 1), (0, -1)] if target else [(0, 1), (0, -1), (1, 0), (-1, 0)]
         units = [np.array(w) / np.hypot(*w) for w in (*ways, *itertools.product((1, -1), (1, -1)))]
         reach = 0.35 + 0.3 * along
-        way = max(units, key=lambda u: min(_clearance(centre + reach * u, taken), 0.25))
+        way = max(units, key=lambda u: min(_clearance(centre + reach * u, taken), 0.33))
         tip = centre + 0.45 * way
-        arrow(*((centre, tip) if source else (tip, centre)), 0, GREY)
+        arrow(centre if source else tip, tip if source else centre, 0, GREY)
         across, up = (np.sign(way).astype(int) + 1).tolist()
         align = {"ha": ("right", "center", "left")[across], "va": ("top", "center", "bottom")[up]}
         ax.annotate(text, tuple(tip + 0.02 * way), color="#444444", size=11, **align)
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+    for text, curve, own in labels:  # at the middle of an arrow, unless another passes there
+        spots = curve[(len(curve) * np.array([0.47, 0.27, 0.7])).astype(int)]
+        rest = taken[:own] + taken[own + 1 :]
+        spot = max(spots, key=lambda point: min(_clearance(point[None], rest), 0.15))
+        ax.text(*spot, text, ha="center", va="center", bbox=box, size=11)
     for name, centre in at.items():
         colour = COLOURS[name in model.infected]
         ax.add_patch(Circle(tuple(centre), RADIUS, facecolor=colour + "33", edgecolor=colour))

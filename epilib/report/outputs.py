@@ -4,7 +4,7 @@ import base64
 import os
 import unicodedata
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,11 @@ from IPython.display import display
 from ..model import Model
 from ..resources import DATA
 from .claims import VERDICTS, Claims
+from .diagram import diagram
 from .style import png, use_style
 from .text import as_text, has_index, rounded, say, show
 
-Table = pd.DataFrame | pd.Series
+Table: TypeAlias = pd.DataFrame | pd.Series
 
 
 class Report:
@@ -29,7 +30,7 @@ class Report:
 
     def __init__(self, name: str, **given: tuple[Any, Any]) -> None:
         use_style()
-        pairs = {}
+        pairs: dict[str, tuple[Any, Any]] = {}
         for key, (ours, papers) in given.items():
             if isinstance(papers, Model):
                 pairs |= {k: (ours.values.get(k), v) for k, v in papers.values.items()}
@@ -40,7 +41,7 @@ class Report:
         self.changed = {k: ours for k, (ours, papers) in pairs.items() if ours != papers}
         self.data = DATA / name
         self.claims = Claims(self.data / "printed.csv", pairs, self.changed)
-        self._folder = Path(out) if (out := os.environ.get("EPILIB_OUT")) else None
+        self.folder = Path(out) if (out := os.environ.get("EPILIB_OUT")) else None
         self._format = os.environ.get("EPILIB_FORMAT", "png")
         self._outputs: dict[str, tuple[str, float]] = {}
         self._findings: dict[str, None] = {}
@@ -60,24 +61,30 @@ class Report:
         picture = png(figure)
         bundle = {"image/png": base64.b64encode(picture).decode(), "text/plain": f"<{name}>"}
         display(bundle, raw=True, metadata={"image/png": {"alt": caption}})
-        say(f"**{_title(name)}** {caption}")
+        self._caption(name, caption)
         self.store(name, data, caption, rtol)
-        if self._folder:
-            (self._folder / f"{name}.png").write_bytes(picture)
+        if self.folder:
+            (self.folder / f"{name}.png").write_bytes(picture)
             if self._format != "png":
                 undated = {"CreationDate" if self._format == "pdf" else "Date": None}
-                figure.savefig(self._folder / f"{name}.{self._format}", metadata=undated)
+                figure.savefig(self.folder / f"{name}.{self._format}", metadata=undated)
+
+    def diagram(self, name: str, model: Model, positions: Any, caption: str) -> None:
+        """Show and store a model's flow diagram, with its flows as the data."""
+        flows = [(flow.source, flow.target, flow.law) for flow in model.flows]
+        table = pd.DataFrame(flows, columns=["from", "to", "rate"])
+        self.figure(name, diagram(model, positions), table, caption)
 
     def table(
         self, name: str, data: Table, caption: str, digits: int = 5, rtol: float = 1e-6
     ) -> None:
         """Show a table to `digits` figures, and store it."""
-        say(f"**{_title(name)}** {caption}")
+        self._caption(name, caption)
         show(data, digits)
         self.store(name, data, caption, rtol)
-        if self._folder and self._format != "png":
+        if self.folder and self._format != "png":
             text = _latex_table(as_text(data, digits), has_index(pd.DataFrame(data)))
-            (self._folder / f"{name}.tex").write_text(text, "utf-8")
+            (self.folder / f"{name}.tex").write_text(text, "utf-8")
 
     def store(self, name: str, data: Table, caption: str, rtol: float = 1e-6) -> None:
         """Store a table that is too long to show."""
@@ -111,18 +118,20 @@ class Report:
         rows = [(name, *entry) for name, entry in self._outputs.items()]
         self._write("outputs", pd.DataFrame(rows, columns=["name", "caption", "rtol"]))
         self._write("claims", table)
-        if self._folder:
-            (self._folder / "findings.md").write_text(findings, "utf-8", newline="\n")
+        if self.folder:
+            (self.folder / "findings.md").write_text(findings, "utf-8", newline="\n")
+
+    def _caption(self, name: str, caption: str) -> None:
+        kind, _, number = name.partition("_")
+        if kind != "extra":
+            say(f"**{kind.capitalize()} {number.replace('_', '.')}.** {caption}")
+        else:  # beside a paper's own figures, ours are marked
+            say(f"**Ours.** {caption}" if len(self.claims.printed) else caption)
 
     def _write(self, name: str, frame: pd.DataFrame) -> None:
-        if self._folder:
-            file = self._folder / f"{name}.csv"
+        if self.folder:
+            file = self.folder / f"{name}.csv"
             frame.to_csv(file, index=False, float_format="%.8g", lineterminator="\n")
-
-
-def _title(name: str) -> str:
-    kind, _, number = name.partition("_")
-    return "Ours." if kind == "extra" else f"{kind.capitalize()} {number.replace('_', '.')}."
 
 
 def _latex_table(frame: pd.DataFrame, index: bool) -> str:

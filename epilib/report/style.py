@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import ScalarFormatter
 from PIL import Image
 
@@ -19,10 +20,10 @@ GREY = "#777777"
 
 def use_style() -> None:
     mpl.rcdefaults()  # a user's own settings must not change the stored figures
-    dashes = mpl.cycler(linestyle=["-", "--", ":"])
+    dashes = cycler(linestyle=["-", "--", ":"])
     mpl.rcParams.update(
         {
-            "axes.prop_cycle": dashes * mpl.cycler(color=COLOURS),
+            "axes.prop_cycle": dashes * cycler(color=COLOURS),
             "axes.grid": True,
             "axes.axisbelow": True,
             "axes.spines.top": False,
@@ -54,12 +55,16 @@ class _Ticks(ScalarFormatter):
 
 
 def axes(
-    rows: int = 1, columns: int = 1, size: tuple[float, float] | None = None, **options: Any
+    rows: int = 1,
+    columns: int = 1,
+    size: tuple[float, float] | None = None,
+    layout: Any = "constrained",
+    **options: Any,
 ) -> Any:
     """The axes of a new figure: one, or a flat array of them. `options` go to `subplots`."""
     width = {1: 7.0, 2: 9.0}.get(columns, 10.0)
     height = 3.8 if rows == columns == 1 else 0.5 + 2.8 * rows
-    figure = Figure(size or (width, height), layout="constrained")
+    figure = Figure(size or (width, height), layout=layout)
     grid = figure.subplots(rows, columns, squeeze=False, **options).ravel()
     for ax in grid:
         ax.xaxis.set_major_formatter(_Ticks())

@@ -3,8 +3,11 @@
 Each carries its full text as plain text too, since that is what nbval compares.
 """
 
+import contextlib
 import math
 import textwrap
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -19,6 +22,25 @@ def say(text: str) -> None:
     """Show Markdown, such as a sentence that quotes computed numbers."""
     text = textwrap.dedent(text).strip()
     display({"text/markdown": text, "text/plain": text}, raw=True)
+
+
+@contextlib.contextmanager
+def in_words(needed: bool = False) -> Iterator[None]:
+    """Show epilib's warnings, and its refusal of a step, as sentences, so a notebook goes on.
+
+    A step that is `needed` stops the notebook when it is refused.
+    """
+    refusals = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        try:
+            yield
+        except ValueError as error:
+            if needed:
+                raise
+            refusals.append(f"Left out: {error}")
+    for sentence in dict.fromkeys([*(str(warning.message) for warning in caught), *refusals]):
+        say("> " + sentence.replace("*", r"\*").replace("<", r"\<"))
 
 
 def rounded(value: Any, digits: int = 5) -> str:
@@ -66,8 +88,12 @@ def aligned(*rows: tuple[Any, Any]) -> str:
     return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
 
 
-def equation(left: Any, right: Any = None) -> None:
-    """Show "left = right", or a line for each item of a mapping."""
+def equation(left: Any, right: Any = None, wrap: bool = False) -> None:
+    """Show "left = right", or a line for each item of a mapping. `wrap` gives a term a line."""
+    if wrap:
+        terms = map(latex, right.as_ordered_terms())
+        first, *rest = (term if term.startswith("-") else f"+ {term}" for term in terms)
+        right = " \\\\\n&\\quad ".join([first.removeprefix("+ "), *rest])
     say(f"$$\n{aligned(*(left.items() if right is None else [(left, right)]))}\n$$")
 
 

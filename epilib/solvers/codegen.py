@@ -29,8 +29,7 @@ CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 4)
 _ARGUMENTS = (numba.float64, *[numba.types.CPointer(numba.float64)] * 4)
 
 
-@intrinsic
-def call(typing: Any, address: Any, t: Any, x: Any, p: Any, z: Any, out: Any) -> Any:
+def _call(typing: Any, address: Any, t: Any, x: Any, p: Any, z: Any, out: Any) -> Any:
     """In compiled code, call the function at `address` on a time and four contiguous arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -41,6 +40,9 @@ def call(typing: Any, address: Any, t: Any, x: Any, p: Any, z: Any, out: Any) ->
         return context.get_dummy_value()
 
     return numba.void(numba.int64, numba.float64, x, p, z, out), generate
+
+
+call: Any = intrinsic(_call)
 
 
 @piece

@@ -64,7 +64,7 @@ class Panel:
         built = {name: control.widget(name, model) for name, control in controls.items()}
         self.inputs = {name: widget for name, (widget, _) in built.items()}
         for widget in self.inputs.values():
-            widget.observe(lambda _: self._resetting or self._update(), "value")
+            widget.observe(lambda _: None if self._resetting else self._update(), "value")
         self.image = ipywidgets.Image(format="png", layout={"max_width": "100%"})
         self.numbers, self.message = ipywidgets.HTML(), ipywidgets.HTML()
         self._name = ipywidgets.Text(

@@ -41,12 +41,11 @@ class Picture:
     def __init__(self, plots: Sequence[Plot]) -> None:
         use_style()
         self.plots = plots
-        grid = axes(1, len(plots), size=(min(4.0 + 2.6 * len(plots), 10.0), 3.5))
+        grid = axes(1, len(plots), size=(min(4.0 + 2.6 * len(plots), 10.0), 3.5), layout=None)
         self.axes = list(grid) if len(plots) > 1 else [grid]
         self.figure = self.axes[0].figure
         # Fixed margins: laying out again would double the time, and make the axes jump.
         self.figure.set_dpi(96)
-        self.figure.set_layout_engine("none")
         margin = 0.95 / self.figure.get_figwidth()
         self.figure.subplots_adjust(margin, 0.15, 0.985, 0.89, wspace=0.15 * len(plots))
         for ax, plot in zip(self.axes, plots, strict=True):
@@ -62,7 +61,7 @@ class Picture:
 
     def draw(self, reference: tuple[str, View], pinned: Mapping[str, View], now: View) -> bytes:
         """Scenarios differ by colour where a plot has one curve, and by dashes everywhere."""
-        runs = [(*reference, GREY, "--", 1.3)]
+        runs: list[tuple[Any, ...]] = [(*reference, GREY, "--", 1.3)]
         runs += [
             (name, view, COLOURS[1 + i % 6], PIN_DASHES[i % len(PIN_DASHES)], 1.6)
             for i, (name, view) in enumerate(pinned.items())

@@ -1,0 +1,58 @@
+"""System (2) and Table 1 of Önen's thesis, which takes them from Ahmed et al. (2021)."""
+
+from ..model import Model
+
+SEQIR = Model(
+    "SEQIR",
+    states={"S": 0.5, "E": 0.2, "Q": 0.1, "I_A": 0.2, "I_S": 0.1, "R": 0},
+    parameters={
+        "Lambda": 0.02537,
+        "beta": 0.0805,
+        "tau": 0.0002,
+        "gamma": 2.0138e-4,
+        "eta": 0.4478,
+        "sigma": 0.0668,
+        "theta": 0.0101,
+        "nu": 3.2084e-4,
+        "r_1": 5.7341e-5,
+        "r_2": 1.6728e-5,
+        "delta": 1.6728e-5,
+        "mu": 0.0106,
+    },
+    flows=[
+        "-> S: Lambda",
+        "S -> E: beta*S*E",
+        "S -> Q: tau*S",
+        "E -> Q: gamma*E",
+        "E -> I_A: sigma*E",
+        "E -> I_S: eta*E",
+        "Q -> I_A: theta*Q",
+        "Q -> I_S: nu*Q",
+        "I_A -> R: r_1*I_A",
+        "I_S -> R: r_2*I_S",
+        "I_S ->: delta*I_S",
+        *(f"{state} ->: mu*{state}" for state in ("S", "E", "Q", "I_A", "I_S", "R")),
+    ],
+    infected=["E"],  # the only class that transmits; the others are fed even when it is empty
+    unit="share",
+    labels={
+        "S": "susceptible",
+        "E": "exposed",
+        "Q": "quarantined",
+        "I_A": "asymptomatic",
+        "I_S": "symptomatic",
+        "R": "recovered",
+        "Lambda": ("arrivals", "share/day"),
+        "beta": ("transmission", "1/(share day)"),
+        "tau": ("quarantine of the susceptible", "1/day"),
+        "gamma": ("quarantine of the exposed", "1/day"),
+        "eta": ("onset with symptoms", "1/day"),
+        "sigma": ("onset without symptoms", "1/day"),
+        "theta": ("onset in quarantine, without symptoms", "1/day"),
+        "nu": ("onset in quarantine, with symptoms", "1/day"),
+        "r_1": ("recovery without symptoms", "1/day"),
+        "r_2": ("recovery with symptoms", "1/day"),
+        "delta": ("death from COVID-19", "1/day"),
+        "mu": ("natural death", "1/day"),
+    },
+)
