@@ -20,7 +20,7 @@ import numba
 from numba.core import caching, compiler, serialize
 
 # Fused multiply-adds only: the other fast-math flags would let a NaN pass the checks.
-OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
 def cache_folder() -> Path:
@@ -77,6 +77,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def piece(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile a function that only kernels call. It allocates nothing, so counts no references."""
-    plain = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    decorate = numba.njit(**(OPTIONS | plain | {"forceinline": True} | options))
+    plain: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    plain["forceinline"] = True
+    decorate = numba.njit(**(OPTIONS | plain | options))
     return decorate(function) if function else decorate

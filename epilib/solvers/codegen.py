@@ -104,13 +104,13 @@ def compile_function(
 
 
 @functools.cache
-def _compile(source: str) -> CFunc:
+def _compile(source: str) -> Any:
     name = f"epilib_generated_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     module = sys.modules.setdefault(name, types.ModuleType(name))
     module.__dict__.update(math=math, exprel=exprel)
     exec(source, module.__dict__)
     options = {"error_model": OPTIONS["error_model"], "fastmath": {"contract", "arcp"}}
-    function = CFunc(module.f, (_ARGUMENTS, numba.void), {}, options)
+    function: Any = CFunc(module.f, (_ARGUMENTS, numba.void), {}, options)
     function._cache = DiskCache(module.f)
     function.compile()
     return function

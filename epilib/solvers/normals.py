@@ -41,8 +41,7 @@ def streams(seed: int, first: int, blocks: int) -> Array:
     return source.random_raw((blocks, 4, LANES))
 
 
-@intrinsic
-def _reinterpret(typing: Any, value: Any) -> Any:
+def _bitcast(typing: Any, value: Any) -> Any:
     """The bits of a float as an integer, or the reverse."""
     other = numba.uint64 if value == numba.float64 else numba.float64
 
@@ -50,6 +49,9 @@ def _reinterpret(typing: Any, value: Any) -> Any:
         return builder.bitcast(args[0], context.get_value_type(other))
 
     return other(value), generate
+
+
+_reinterpret: Any = intrinsic(_bitcast)
 
 
 @piece

@@ -1,0 +1,1 @@
+"""Speed, memory and coverage: `python -m benchmarks --help`."""
