@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -161,3 +162,20 @@ def waiting_kernels(gate: Path, count):
 
 def wait_until_gone(processes):
     wait_until(lambda: not any(map(is_alive, processes)))
+
+
+@contextmanager
+def serving(compendium, *arguments, cwd=None):
+    """The printed address. The server must listen on loopback alone, and leave nothing behind."""
+    process = compendium.start(*arguments, "--no-browser", cwd=cwd)
+    try:
+        url = next(line.split()[-1] for line in process.stdout if line.startswith("Serving at"))
+        [server] = psutil.Process(process.pid).children()
+        listening = [one for one in server.net_connections() if one.status == psutil.CONN_LISTEN]
+        assert {one.laddr.ip for one in listening} == {"127.0.0.1"}
+        yield url
+    finally:
+        family = psutil.Process(process.pid).children(recursive=True)
+        process.terminate()
+        finish(process)
+    wait_until_gone(family)

@@ -4,17 +4,15 @@ import json
 import os
 import re
 import socket
-from contextlib import contextmanager
 from urllib.error import HTTPError
 from urllib.parse import unquote
 from urllib.request import ProxyHandler, build_opener
 
-import psutil
 import pytest
 
 from epilib.runner.pages import markdown
 
-from .stand_in import finish, wait_until_gone
+from .stand_in import serving
 
 
 @pytest.mark.parametrize(
@@ -56,23 +54,6 @@ def test_the_site_overwrites_no_page_of_the_users(compendium, tmp_path):
     (tmp_path / "index.html").write_text("mine", encoding="utf-8")
     assert "not ours" in compendium.run("--html", tmp_path, status=2)
     assert (tmp_path / "index.html").read_text(encoding="utf-8") == "mine"
-
-
-@contextmanager
-def serving(compendium, *arguments):
-    """The printed address. The server must listen on loopback alone, and leave nothing behind."""
-    process = compendium.start(*arguments, "--no-browser")
-    try:
-        url = next(line.split()[-1] for line in process.stdout if line.startswith("Serving at"))
-        [server] = psutil.Process(process.pid).children()
-        listening = [one for one in server.net_connections() if one.status == psutil.CONN_LISTEN]
-        assert {one.laddr.ip for one in listening} == {"127.0.0.1"}
-        yield url
-    finally:
-        family = psutil.Process(process.pid).children(recursive=True)
-        process.terminate()
-        finish(process)
-    wait_until_gone(family)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")

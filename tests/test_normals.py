@@ -1,0 +1,91 @@
+"""The generator behind every ensemble."""
+
+import math
+
+import numba
+import numpy as np
+import pytest
+import scipy.stats
+
+from epilib.solvers.codegen import LANES
+from epilib.solvers.normals import box_muller, fill_normals, next_bits, streams
+
+
+@numba.njit
+def fill(state, out):
+    fill_normals(state, out)
+
+
+@numba.njit
+def words(state, count):
+    a, b, c, d = state[0], state[1], state[2], state[3]
+    out = np.empty(count, np.uint64)
+    for i in range(count):
+        out[i], a, b, c, d = next_bits(a, b, c, d)
+    return out
+
+
+@numba.njit
+def transform(first, second):
+    return box_muller(first, second)
+
+
+def draw(seed, block, rows):
+    out = np.empty(rows * LANES)
+    fill(streams(seed, block, 1).ravel(), out)
+    return out.reshape(rows, LANES)
+
+
+@pytest.fixture(scope="module")
+def sample():
+    return draw(1, 0, 2**17)  # 17 million
+
+
+def test_the_bits_are_xoshiro256_plus_plus():
+    def rotate(x, k):
+        return (x << k | x >> 64 - k) % 2**64
+
+    s, expected = [1, 2, 3, 4], []
+    for _ in range(50):
+        expected.append((rotate((s[0] + s[3]) % 2**64, 23) + s[0]) % 2**64)
+        shifted = (s[1] << 17) % 2**64
+        for into, other in (2, 0), (3, 1), (1, 2), (0, 3):
+            s[into] ^= s[other]
+        s[2], s[3] = s[2] ^ shifted, rotate(s[3], 45)
+    assert words(np.array([1, 2, 3, 4], np.uint64), 50).tolist() == expected
+
+
+def test_the_polynomials_match_the_true_functions_out_to_the_extremes():
+    bits = np.random.default_rng(0).integers(2**64, size=(5000, 2), dtype=np.uint64).tolist()
+    for first, second in [*bits, (0, 0), (2**64 - 1, 2**64 - 1), (2**12, 2**63)]:
+        radius = math.sqrt(-2 * math.log(1 - (first >> 12) / 2**52))
+        angle = (0.5 - (second >> 12) / 2**52) * math.pi / 2
+        expected = abs(radius * math.sin(angle)), radius * math.cos(angle)
+        found = sorted(map(abs, transform(np.uint64(first), np.uint64(second))))
+        assert found == pytest.approx(expected, rel=1e-10, abs=1e-12)
+
+
+def test_distribution_and_tails(sample):
+    flat = sample.ravel()
+    counts = np.bincount((scipy.stats.norm.cdf(flat) * 1000).astype(int))
+    assert scipy.stats.chisquare(counts).pvalue > 0.001
+    for power, moment, variance in (1, 0, 1), (2, 1, 2), (3, 0, 15), (4, 3, 96):
+        assert abs((flat**power).mean() - moment) < 4 * math.sqrt(variance / flat.size)
+    for edge in (3, 4, 4.5):
+        for beyond in ((flat > edge).sum(), (flat < -edge).sum()):
+            assert scipy.stats.binomtest(beyond, flat.size, scipy.stats.norm.sf(edge)).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("shape", [np.positive, np.square])
+def test_streams_are_independent_of_each_other_and_of_their_own_past(sample, shape):
+    rows = 2**14
+    columns = [sample[:rows], sample[1 : rows + 1], sample[2 : rows + 2]]
+    columns += [draw(1, 1, rows), draw(2, 0, rows)]  # the next block, and the next seed
+    correlations = np.corrcoef(shape(np.hstack(columns)).T)[:LANES]
+    scores = correlations[np.triu_indices_from(correlations, 1)] * rows**0.5
+    assert abs(scores).max() < 5.3  # of 74,000
+    assert scores.std() == pytest.approx(1, abs=0.02)
+
+
+def test_a_block_has_its_streams_wherever_a_task_begins():
+    np.testing.assert_array_equal(streams(7, 0, 5)[3:], streams(7, 3, 2))

@@ -1,0 +1,62 @@
+import pandas as pd
+import pytest
+
+from epilib.runner.notebooks import find, papers
+from epilib.runner.scenarios import read_scenarios
+from epilib.solvers import codegen
+from epilib.widgets import Control, Panel
+
+from .examples import BLOW_UP, SIR
+
+
+def panels_of(notebook):
+    """Run a notebook's panel cells, as the dashboard does."""
+    panels, names = [], {}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("epilib.widgets.Panel", lambda *a, **k: panels.append(Panel(*a, **k)))
+        for cell in notebook.tagged("parameters") + notebook.tagged("dashboard"):
+            exec(cell["source"], names)
+    return panels
+
+
+def test_any_model_gets_sliders_pins_and_a_file_that_replaces_none(tmp_path):
+    panel = Panel(SIR)
+    start, compiled = panel.image.value, codegen._compile.cache_info().misses
+    panel.inputs["beta"].value = 0.9
+    assert panel.image.value != start
+    assert ">2</td>" in panel.numbers.value  # R0
+    assert codegen._compile.cache_info().misses == compiled
+    panel.pin("<b>half</b>")
+    assert "<b>half" not in panel.numbers.value
+    files = [panel.save(tmp_path / "pins.csv") for _ in range(2)]
+    assert [file.name for file in files] == ["pins.csv", "pins-2.csv"]
+    assert pd.read_csv(files[0]).iloc[0].tolist() == ["<b>half</b>", 0.9, 0.45, 763]
+    panel.clear()
+    panel.reset()
+    assert panel.image.value == start
+
+
+def test_a_setting_that_diverges_gives_a_sentence():
+    panel = Panel(BLOW_UP.with_values(k=0.001), {"k": Control(0, 1)})
+    picture = panel.image.value
+    panel.inputs["k"].value = 1
+    assert "without bound" in panel.message.value
+    assert panel.image.value == picture
+    with pytest.raises(ValueError, match="cannot be pinned"):
+        panel.pin()
+
+
+@pytest.mark.parametrize("name", [paper.name for paper in papers()] + ["your_model"])
+def test_each_end_of_each_slider_works_and_can_be_saved_as_a_scenario(name, tmp_path):
+    notebook = find(name)
+    for panel in panels_of(notebook):
+        for control, widget in panel.inputs.items():
+            start = widget.value
+            ends = getattr(widget, "options", None) or (-1e9, 1e9)  # a slider clips to its ends
+            for widget.value in (ends[0], ends[-1]):
+                worked = "last setting that worked" not in panel.message.value
+                assert worked or "At t =" in panel.message.value or "bound" in panel.message.value
+            if worked:
+                panel.pin(control)
+            widget.value = start
+        assert read_scenarios(panel.save(tmp_path / "pins.csv"), notebook, {})

@@ -1,0 +1,65 @@
+"""The stored outputs against values from a separate calculation with SciPy and SymPy."""
+
+import pandas as pd
+import pytest
+
+from epilib.runner.notebooks import FIGURES
+
+NUMBERS = {
+    "01": (["4_1", "6_1", "7_1", "7_2", "7_3", *(f"9_{n}" for n in range(1, 9))], ["4_1", "6_1"]),
+    "02": (["3_1", "3_2", "3_3", "4_1"], []),
+    "03": (range(1, 6), [1]),
+    "04": (range(1, 19), range(1, 23)),
+    "05": (range(1, 9), []),
+}
+
+
+def folder(paper):
+    return next(FIGURES.glob(f"{paper}_*"))
+
+
+@pytest.mark.parametrize("paper", NUMBERS)
+def test_every_figure_and_table_of_the_paper_is_there(paper):
+    figures, tables = NUMBERS[paper]
+    expected = {f"figure_{n}.{kind}" for n in figures for kind in ("png", "csv")}
+    expected |= {f"table_{n}.csv" for n in tables}
+    found = {file.name for file in folder(paper).iterdir()}
+    assert {name for name in found if name.startswith(("figure_", "table_"))} == expected
+
+
+@pytest.mark.parametrize(
+    ("paper", "name", "row", "column", "value", "tolerance"),
+    [
+        ("01", "extra_summary", "R0", "value", 1.445786, 1e-6),
+        ("01", "extra_indices", "gamma_1", "index", -0.7437, 1e-4),
+        ("01", "extra_population", "N constant", "peak of I (people)", 638_548, 10),
+        ("01", "extra_population", "N(t)", "peak of I (people)", 748_972, 20),
+        ("02", "extra_summary", "R0", "value", 0.19183, 1e-5),
+        ("02", "extra_summary", "host–vector R0", "value", 1.19048, 1e-5),
+        ("02", "extra_history", "constant", "peak of I", 7_544_217, 20),
+        ("02", "extra_history", "no infection before t = 0", "peak of I", 7_027_661, 20),
+        ("02", "extra_ranking", "high-risk × 4", "without the factor", 6.16e6, 5e3),
+        ("03", "table_1", 14, "R", 113.2782, 1e-4),
+        ("03", "extra_summary", "R0", "value", 2.21402, 1e-5),
+        ("04", "figure_5", 100, "S", 1.714957, 1e-6),
+        ("04", "figure_5", 100, "I_A", 0.104667, 1e-6),
+        ("04", "extra_equilibria", "β = 0.0805", "I_A", 0.02118, 1e-5),
+        ("05", "extra_summary", "e*", "value", 0.00301702, 1e-8),
+        ("05", "extra_summary", "largest modulus", "value", 0.991469, 1e-6),
+    ],
+)
+def test_a_stored_value(paper, name, row, column, value, tolerance):
+    table = pd.read_csv(folder(paper) / f"{name}.csv", index_col=0)
+    assert table.loc[row, column] == pytest.approx(value, abs=tolerance)
+
+
+def test_the_stochastic_verdicts_are_calibrated():
+    rates = pd.read_csv(folder("04") / "extra_calibration.csv", index_col=0)["rejected at 5 %"]
+    assert 0.02 < rates["the right model"] < 0.09  # 5 %, give or take three standard errors
+    assert rates.drop("the right model").min() > 0.8
+
+
+def test_the_predicted_invariant_curve_is_the_measured_one():
+    values = pd.read_csv(folder("05") / "extra_neimark_sacker.csv", index_col=0)["value"]
+    predicted, measured = values.filter(like="width")
+    assert predicted == pytest.approx(measured, rel=0.01)

@@ -1,0 +1,121 @@
+"""Threads, executors, Dask, interrupts and the cache of compiled code."""
+
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pytest
+
+import epilib
+from epilib.resources import ROOT
+
+from .examples import SCHOOL, SIR
+
+
+def everything(**options):
+    noisy = {"noise": 0.1, "step": 0.05, "paths": 40_000, "seed": 1}
+    runs = epilib.ensemble(SIR, range(15), "milstein", **noisy, **options)
+    jumps = epilib.ensemble(SIR, range(15), "gillespie", paths=1000, seed=1, **options)
+    swept = epilib.sweep(SIR, range(15), {"beta": np.linspace(1, 2, 200)}, **options)
+    fitted = epilib.fit(SIR, SCHOOL, "I", {"beta": (0, 5), "gamma": (0, 2)}, **options)
+    parts = runs.mean, runs.std, jumps.mean, swept, fitted.starts
+    return np.concatenate([np.ravel(part) for part in parts])
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return everything()
+
+
+@pytest.mark.parametrize("threads", ["1", "5"])
+def test_the_number_of_threads_changes_no_digit(threads, expected, monkeypatch):
+    monkeypatch.setenv("EPILIB_THREADS", threads)
+    np.testing.assert_array_equal(everything(), expected)
+
+
+def test_a_process_pool_changes_no_digit(expected):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        np.testing.assert_array_equal(everything(executor=pool), expected)
+
+
+def test_dask_with_empty_caches_and_a_killed_worker_changes_no_digit(expected, tmp_path):
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
+    options |= {"env": {"EPILIB_CACHE": str(tmp_path / "cache")}, "local_directory": tmp_path}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        victims = list(client.run(os.getpid).values())[:1]
+
+        def kill_one(done, total):
+            if done and victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+        found = everything(executor=client.get_executor(), progress=kill_one)
+    assert not victims
+    assert any((tmp_path / "cache").iterdir())
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_progress_counts_up_to_the_total():
+    seen = []
+    epilib.sweep(SIR, [0, 1], {"beta": np.ones(64)}, progress=lambda *counts: seen.append(counts))
+    assert seen == sorted(seen)
+    assert seen[-1] == (16, 16)
+
+
+def python(code, cache=None):
+    variables = os.environ | ({"EPILIB_CACHE": str(cache)} if cache else {})
+    command = [sys.executable, "-c", f"import epilib\nfrom tests.examples import *\n{code}"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command, cwd=ROOT, env=variables, text=True, **pipes)
+
+
+@pytest.mark.parametrize(
+    "endless",
+    [
+        "epilib.ensemble(DECAY, [0, n], noise=0.1, step=1e-3, paths=4096, max_steps=10**15)",
+        "epilib.simulate(DECAY, [0, n], max_step=1e-3, max_steps=10**15)",
+        "epilib.sweep(DECAY, [0, n], {'k': [1] * 40}, 'rk4', step=1e-3, max_steps=10**15)",
+    ],
+)
+def test_ctrl_c_ends_work_that_would_take_days(endless):
+    process = python(f"for n in (1, 1e11):\n    {endless}\n    print('warm', flush=True)")
+    try:
+        assert process.stdout.readline() == "warm\n"
+        time.sleep(0.5)
+        process.send_signal(signal.SIGINT)
+        assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
+
+
+def solve_with(cache, processes=1):
+    code = "print(epilib.simulate(DECAY, [0, 1], 'euler', step=0.5)['X'].iloc[-1])"
+    for process in [python(code, cache) for _ in range(processes)]:
+        assert process.communicate() == ("0.25\n", "")
+    return {file.name: file.stat().st_mtime_ns for file in cache.glob("*")}
+
+
+def test_a_cache_is_shared_reused_and_mended(tmp_path):
+    entries = solve_with(tmp_path, processes=2)
+    assert len(entries) == 2  # the scheme and the model, and no drafts
+    assert solve_with(tmp_path) == entries
+    first, second = (tmp_path / name for name in entries)
+    first.write_bytes(first.read_bytes()[:-100])
+    second.write_bytes(b"")
+    mended = solve_with(tmp_path)
+    assert second.stat().st_size
+    assert solve_with(tmp_path) == mended
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
+    (tmp_path / "file").touch()  # unlike permissions, a file in the way stops root too
+    assert solve_with(tmp_path / "file" / "cache") == {}

@@ -1,0 +1,52 @@
+"""The templates' cells, run on models and data that they were not written for."""
+
+import pandas as pd
+import pytest
+import yaml
+
+import epilib
+from epilib.runner.notebooks import find
+
+from .examples import SIR, TEXTBOOK
+
+
+def run(template, folder, monkeypatch, model=None, **parameters):
+    monkeypatch.setenv("EPILIB_OUT", str(folder))
+    notebook, names = find(template), {}
+    for cell in notebook.cells:
+        tags = cell["metadata"].get("tags", [])
+        if "model" in tags:
+            names["model"] = model
+        elif cell["cell_type"] == "code":
+            exec(cell["source"], names)
+        if "parameters" in tags:
+            names |= parameters | ({"model": model} if isinstance(model, str) else {})
+    return pd.read_csv(folder / "extra_summary.csv", index_col=0)["value"]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(("model", "r0", "count"), TEXTBOOK.values(), ids=TEXTBOOK)
+def test_your_model(model, r0, count, tmp_path, monkeypatch):
+    summary = run("your_model", tmp_path, monkeypatch, model)
+    assert summary["R0"] == pytest.approx(model.evaluate(r0))
+    if count:
+        assert len(pd.read_csv(tmp_path / "extra_equilibria.csv")) == count
+    assert (tmp_path / "extra_ensemble.png").exists() == (not model.lags)
+
+
+def test_fit_your_data_recovers_a_known_outbreak(tmp_path, monkeypatch):
+    town = SIR.with_values(S=99_990, I=10, N=100_000, beta=0.5, gamma=0.2)
+    new = -epilib.simulate(town, range(61))["S"].diff().round()
+    dates = pd.date_range("2021-03-01", periods=61).strftime("%d.%m.%Y")
+    table = pd.DataFrame({"Tarih": dates, "Günlük Vaka": new.astype("Int64")})
+    table.to_csv(file := tmp_path / "vaka.csv", sep=";", index=False, encoding="cp1254")
+    (model := tmp_path / "sir.yaml").write_text(
+        yaml.safe_dump(town.with_values(beta=1).declaration, sort_keys=False)
+    )
+    given = {"file": str(file), "start": "", "end": "2021-04-15", "likelihood": "poisson"}
+    free = {"beta": [0, 2], "gamma": [0, 1]}
+    summary = run("fit_your_data", tmp_path, monkeypatch, str(model), free=free, **given)
+    assert summary["R0"] == pytest.approx(2.5, rel=0.005)
+    assert epilib.load_fit(tmp_path / "fit.json").estimates["beta"] == pytest.approx(
+        summary["beta"]
+    )
