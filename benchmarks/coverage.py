@@ -29,7 +29,7 @@ def trial(likelihood, seed):
     """Fit 35 days of new cases from a wrong start, and forecast a week."""
     mean = -epilib.simulate(TRUE, range(43))["S"].diff().dropna()
     counts = pd.Series(LAWS[likelihood](np.random.default_rng(seed), mean.to_numpy()), mean.index)
-    free = {"beta": (0, 3), "gamma": (0, 2), "I": (0.1, 1000)}
+    free = {"beta": (0, 3), "gamma": (0.01, 2), "I": (0.1, 1000)}
     start = TRUE.with_values(beta=1, gamma=0.5, I=1)
     result = epilib.fit(start, counts.iloc[:35], "S -> I", free, likelihood, starts=3, seed=seed)
     table = result.intervals({"R0": "beta/gamma"}).loc[[*free, "R0"]]

@@ -1,7 +1,6 @@
-"""Time and peak memory of `read_cases` as files grow: python benchmarks/reading.py [MB ...]"""
+"""Time and peak memory of `read_cases` as files grow"""
 
 import statistics
-import sys
 import tempfile
 import time
 import tracemalloc
@@ -37,7 +36,7 @@ def seconds(path: Path) -> float:
     return time.process_time() - start
 
 
-def main(sizes: list[float]) -> None:
+def main(sizes: tuple[float, ...] = (10, 50, 100, 200)) -> None:
     print("| Layout | File, MB | CPU time, s | Peak memory, MB |\n|---|---:|---:|---:|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "cases.csv")
@@ -50,7 +49,3 @@ def main(sizes: list[float]) -> None:
                 peak = tracemalloc.get_traced_memory()[1]
                 tracemalloc.stop()
                 print(f"| {layout} | {size:g} | {median:.2f} | {peak / 1e6:.0f} |", flush=True)
-
-
-if __name__ == "__main__":
-    main([float(size) for size in sys.argv[1:]] or [10, 50, 100, 200])

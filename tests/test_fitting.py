@@ -109,6 +109,16 @@ def test_what_the_data_cannot_determine_is_said():
     assert "eps_2, theta_1 and mu_1 act only through their sum" in words
 
 
+def test_no_profile_lies_above_a_point_that_it_could_reach():
+    june = epilib.read_cases(DATA / "iraq_reported.csv")[:30]
+    nine = [name for name in SEIQVR.parameters if name not in ("Lambda", "mu", "N")]
+    result = fit(SEIQVR, june, "I", dict.fromkeys(nine, (0, 1)), starts=1)
+    assert result.loss < 468_359  # what SciPy's least_squares reaches at a tight tolerance
+    printed = result.excess(((simulate(SEIQVR, range(30))["I"].to_numpy() - june) ** 2).sum())
+    for name in nine:
+        assert result.profile(name, [SEIQVR.values[name]]).item() < printed
+
+
 def test_intervals_and_bands_cover_the_truth():
     generator, mean = np.random.default_rng(1), infections(TOWN, range(41))
     covered, inside = [], []

@@ -9,6 +9,7 @@ import sympy
 
 from ..expressions import TIME, undelayed
 from ..model import Model
+from ..solvers.codegen import per_structure
 from ..solvers.trajectories import simulate
 from .algebra import AlgebraWarning, exact, within_patience
 from .steady import SteadyState, populations
@@ -78,23 +79,28 @@ def next_generation(model: Model) -> tuple[sympy.Matrix, sympy.Matrix]:
     A new infection is a flow into the infected states from outside them. A class that only keeps
     count of those waiting out a delay is left out, and the flow that leaves it counts as new.
     """
-    point = {model.symbols[k]: v for k, v in disease_free_state(model).items()}
+    return _generations(model, model.infected, tuple(disease_free_state(model).items()))
+
+
+@per_structure
+def _generations(model: Model, declared: tuple[str, ...], state: Any) -> tuple[Any, Any]:
+    point = {model.symbols[k]: v for k, v in state}
     slopes = dict(zip(model.states, exact(undelayed(model.rhs)), strict=True))
 
     def waiting(name: str) -> bool:
         x = model.symbols[name]
-        unfelt = not any(slopes[k].has(x) for k in model.infected if k != name)
+        unfelt = not any(slopes[k].has(x) for k in declared if k != name)
         leaving = [undelayed(f.rate) for f in model.flows if f.source == name]
         return unfelt and not all(rate.has(x) for rate in leaving)
 
-    infected = [name for name in model.infected if not waiting(name)] or list(model.infected)
+    infected = [name for name in declared if not waiting(name)] or list(declared)
     arriving = [f for f in model.flows if f.source not in infected]
     new = sympy.Matrix([sum(f.rate for f in arriving if f.target == k) for k in infected])
     new = exact(undelayed(new))
     other = new - sympy.Matrix([slopes[k] for k in infected])
     x = [model.symbols[k] for k in infected]
     F, V = (part.jacobian(x).xreplace(point).applyfunc(sympy.factor) for part in (new, other))
-    return F, V
+    return F.as_immutable(), V.as_immutable()
 
 
 def _spectral_radius(F: sympy.Matrix, V: sympy.Matrix) -> sympy.Expr | None:

@@ -14,6 +14,7 @@ from ..parallel import stop_flag
 Array = np.ndarray
 Residuals = Callable[[Array], Array]  # a row of residuals for each row of points
 DAMPINGS = np.array([0.01, 0.1, 1, 10, 300])  # tried at each step, as multiples of the last
+REACH = 0.25  # of a range in one step, so that no step leaps to a flat corner
 PROBE = 0.1  # the share of a step over which its curvature is measured
 
 
@@ -28,18 +29,27 @@ def jacobian(residuals: Residuals, u: Array, central: bool = False) -> Array:
     return ((rows[1:] - rows[0]) / np.diag(steps)[:, None]).T
 
 
-def _inverses(slopes: Array, errors: Array, u: Array, dampings: Array) -> Array:
-    """For each damping, the matrix that turns residuals into a step within the bounds' faces."""
-    outwards = (u >= 1).astype(int) - (u <= 0)
-    held = outwards * (errors @ slopes) < 0
+def _steps(slopes: Array, errors: Array, u: Array, dampings: Array) -> tuple[Array, Array]:
+    """A step for each damping, and the matrix that gave it from the gradient.
+
+    A coordinate that would leave its range is pinned to the edge, and the rest are solved for
+    again. Merely clipping it would throw the step out of the valley.
+    """
+    low, high = np.maximum(-u, -REACH), np.minimum(1 - u, REACH)
+    gradient, identity, rows = errors @ slopes, np.eye(u.size), np.arange(dampings.size)
+    damped = slopes.T @ slopes + dampings[:, None, None] * identity
+    pinned = np.tile(np.where(gradient > 0, low, high) == 0, (dampings.size, 1))
+    steps = np.zeros(pinned.shape)
     while True:
-        left, sizes, right = np.linalg.svd(slopes * ~held, full_matrices=False)
-        inverses = -(right.T * (sizes / (sizes**2 + dampings[:, None]))[:, None]) @ left.T
-        inverses[:, held] = 0
-        blocked = outwards * (inverses[len(dampings) // 2] @ errors) > 0
-        if not blocked.any():
-            return inverses
-        held |= blocked
+        inverses = np.linalg.inv(np.where(pinned[:, :, None], identity, damped))
+        solved = (inverses @ np.where(pinned, steps, -gradient)[:, :, None])[:, :, 0]
+        steps = np.where(pinned, steps, solved)
+        excess = abs(steps) / (abs(np.where(steps > 0, high, low)) + 1e-100) * ~pinned
+        if not excess.max() > 1:
+            return steps, inverses * ~pinned[:, None, :]
+        worst = excess.argmax(axis=1)
+        pinned[rows, worst] |= excess[rows, worst] > 1
+        steps = steps.clip(low, high)
 
 
 def minimise(residuals: Residuals, start: Array, tolerance: float = 1e-9) -> tuple[float, Array]:
@@ -53,14 +63,11 @@ def minimise(residuals: Residuals, start: Array, tolerance: float = 1e-9) -> tup
         slopes = jacobian(residuals, u)
         if not slopes.any():
             break
-        damping = damping or 1e-2 * float((slopes**2).sum())
-        inverses = _inverses(slopes, errors, u, damping * DAMPINGS)
-        # A step covers at most a quarter of any range, and so cannot leap to a flat corner.
-        steps = inverses @ errors
-        steps /= np.maximum(4 * abs(steps).max(axis=1, keepdims=True), 1)
-        steps = (u + steps).clip(0, 1) - u
+        size = float((slopes**2).sum())
+        damping = max(damping or 1e-2 * size, 1e-13 * size)
+        steps, inverses = _steps(slopes, errors, u, damping * DAMPINGS)
         curvature = (residuals(u + PROBE * steps) - errors - PROBE * steps @ slopes.T) / PROBE**2
-        bends = (inverses @ curvature[:, :, None])[:, :, 0]
+        bends = -(inverses @ (curvature @ slopes)[:, :, None])[:, :, 0]
         bends[abs(bends).sum(axis=1) > abs(steps).sum(axis=1)] = 0
         trials = (u + steps + bends).clip(0, 1)
         found = residuals(trials)
@@ -69,7 +76,7 @@ def minimise(residuals: Residuals, start: Array, tolerance: float = 1e-9) -> tup
         gain = loss - losses[best]
         if gain > 0:
             u, errors, loss = trials[best], found[best], float(losses[best])
-        damping = max(damping * (DAMPINGS[best] if gain > 0 else 1e4), 1e-14 * loss, 1e-300)
+        damping *= DAMPINGS[best] if gain > 0 else 1e4
         stalls = 0 if gain > tolerance * loss else stalls + 1
         if stalls == 3:
             break

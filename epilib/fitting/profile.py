@@ -1,5 +1,6 @@
 """Profile likelihood: the best fit that remains when one quantity is held at each value."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -28,7 +29,9 @@ class Profile:
         self.expression = None if own else problem.model.expression(quantity)
         self.estimate = float(self.value(best[None])[0])
         if not np.isfinite(self.estimate):
-            raise ValueError(f"{quantity} is {self.estimate} at the best fit.")
+            raise ValueError(
+                f"{quantity} is {self.estimate} at the best fit. Keep bounds off zero."
+            )
         # The curvature at the best fit gives a first step of about one standard error.
         slopes = jacobian(problem.residuals, best)
         gradient = jacobian(lambda u: self.value(u)[:, None], best)[0]
@@ -64,7 +67,11 @@ class Profile:
         start = self.visited[min(inner, key=lambda v: abs(v - target))]
         u = self._hold(target, start) if self.index is not None else self._steer(target, start)
         self.visited[target] = u
-        return self.excess(float((self.problem.residuals(u[None]) ** 2).sum()))
+        excess = self.excess(float((self.problem.residuals(u[None]) ** 2).sum()))
+        if excess < -1:
+            message = "A profile found a better fit than the best start did. Use more starts."
+            warnings.warn(message, stacklevel=2)
+        return excess
 
     def _hold(self, target: float, start: Array) -> Array:
         i = int(self.index or 0)

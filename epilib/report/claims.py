@@ -115,7 +115,8 @@ class Claims:
         found = (
             f"{table['agrees'].sum()} of {len(table)} agree; largest gap {rounded(gap.max(), 2)}"
         )
-        self.holds(id, table["agrees"].all(), found, f"±{np.max(tolerance):.2g}", note, needs)
+        allowed = f"{'at most ' * bool(np.ptp(tolerance))}±{np.max(tolerance):.2g}"
+        self.holds(id, table["agrees"].all(), found, allowed, note, needs)
         return table
 
     def expression(self, id: str, names: Mapping[str, Any]) -> Any:
@@ -145,7 +146,8 @@ class Claims:
         text = str(derived.tolist() if hasattr(derived, "tolist") else derived).replace("**", "^")
         computed = "the same" if same else text if len(text) < 150 else "another expression"
         verdict = "not_checkable" if garbled and not same else _verdict(same)
-        told = f"The printed formula {'equals' if same else 'is not'} ours, by computer algebra."
+        told = f"Computer algebra finds it {'equal to' if same else 'different from'} our result."
+        told = "" if verdict == "not_checkable" else told
         self._record(id, verdict, computed, "exact", told, note if same else garbled or note, needs)
 
     def holds(

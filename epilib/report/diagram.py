@@ -63,6 +63,7 @@ def diagram(model: Model, positions: Mapping[str, tuple[float, float]] | None = 
 
     for (source, target), law in laws.items():
         text = f"${latex(sympy.factor(law) if law.is_Add else law)}$".replace("frac", "dfrac")
+        text = text.replace("$d ", r"$d \cdot ")  # or a death rate d would read as a differential
         if source and target:
             start, end = at[source], at[target]
             others = [np.array([v]) for k, v in at.items() if k not in (source, target)]

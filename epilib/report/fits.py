@@ -12,9 +12,13 @@ from .style import COLOURS, GREY, axes
 
 def date_ticks(ax: Axes) -> None:
     """Short dates that do not overlap."""
-    locator = AutoDateLocator(maxticks=8)
+    locator = AutoDateLocator(minticks=3, maxticks=6)
+    formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
+    zeros = ["", "%b\n%Y", "%d %b\n%Y", "%d %b", "%H:%M", "%H:%M"]
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    ax.xaxis.set_major_formatter(
+        ConciseDateFormatter(locator, None, formats, None, zeros, show_offset=False)
+    )
 
 
 def plot_fit(fit: Fit, forecast: pd.DataFrame | None = None) -> Any:

@@ -45,7 +45,7 @@ class Control:
 
     def widget(self, name: str, model: Model) -> tuple[ipywidgets.Widget, ipywidgets.Widget]:
         """The input, and the box that holds it under its label."""
-        value, layout = self.start(name, model), {"width": "285px"}
+        value, layout = self.start(name, model), {"width": "275px"}
         if self.choices:
             choices = list(dict.fromkeys([*self.choices, value]))
             widget = ipywidgets.Dropdown(options=choices, value=value, layout=layout)
@@ -62,4 +62,5 @@ class Control:
         meaning, unit = self.meaning or meaning, self.unit or unit
         words = html.escape(f"{meaning} ({unit})" if unit else meaning)
         label = ipywidgets.HTML(f"<b>{html.escape(self.symbol or symbol(name))}</b> {words}")
-        return widget, ipywidgets.VBox([label, widget]).add_class(f"epilib-control-{name}")
+        box = ipywidgets.VBox([label, widget], layout={"margin": "0 14px 0 0"})
+        return widget, box.add_class(f"epilib-control-{name}")

@@ -47,16 +47,18 @@ class Picture:
         # Fixed margins: laying out again would double the time, and make the axes jump.
         self.figure.set_dpi(96)
         margin = 0.95 / self.figure.get_figwidth()
-        self.figure.subplots_adjust(margin, 0.15, 0.985, 0.89, wspace=0.15 * len(plots))
+        self.figure.subplots_adjust(margin, 0.15, 0.985, 0.87, wspace=0.15 * len(plots))
         for ax, plot in zip(self.axes, plots, strict=True):
             ax.set(xlabel=plot.xlabel, ylabel=plot.ylabel)
             ax.locator_params(nbins=5)
             ax.xaxis.set_label_coords(0.5, -0.12)
+            ax.yaxis.set_label_coords(-0.74 * margin / ax.get_position().width, 0.5)
             ax.set_title("", y=1)
             if plot.backdrop:
                 plot.backdrop(ax)
             ax.minorticks_off()
         self._fixed = [set(ax.get_children()) for ax in self.axes]
+        self._legend: list[str] = []
         self._limits = [ax.dataLim.frozen() for ax in self.axes]
 
     def draw(self, reference: tuple[str, View], pinned: Mapping[str, View], now: View) -> bytes:
@@ -89,10 +91,15 @@ class Picture:
             if i in now.extras:
                 now.extras[i](ax)
             ax.autoscale_view()
-            if ax.get_legend_handles_labels()[0]:
-                ax.legend()
-        keys = [Line2D([], [], color=colour, linestyle=dashes) for _, _, colour, dashes, _ in runs]
-        names = [f" {run[0]}".replace("$", r"\$") for run in runs]
-        self.figure.legends.clear()
-        self.figure.legend(keys, names, loc="upper center", ncols=len(keys), borderaxespad=0.1)
+        keys = {
+            f" {name}".replace("$", r"\$"): Line2D([], [], color=colour, linestyle=dashes)
+            for name, _, colour, dashes, _ in runs
+        }
+        for ax in self.axes:
+            keys |= {name: key for key, name in zip(*ax.get_legend_handles_labels(), strict=True)}
+        if list(keys) != self._legend:  # one legend, above the curves, and built only as it changes
+            self._legend, columns = list(keys), max(7, (len(keys) + 1) // 2)
+            self.figure.legends.clear()
+            place = {"loc": "upper center", "borderaxespad": 0.1, "columnspacing": 1.2}
+            self.figure.legend(keys.values(), keys, ncols=min(len(keys), columns), **place)
         return png(self.figure, small=False)
