@@ -63,6 +63,7 @@ def test_sobol_indices_of_a_weighted_sum():
     ranges = dict.fromkeys("ab", (0, 1))
     table = epilib.sobol_indices(lambda v: {"y": v["a"] + 2 * v["b"]}, ranges).loc["y"]
     np.testing.assert_allclose(table[["first", "total"]], [[0.2, 0.2], [0.8, 0.8]], atol=0.01)
+    assert not epilib.sobol_indices(lambda v: {"y": 0 * v["a"]}, ranges).to_numpy().any()
 
 
 @pytest.mark.parametrize("k", [0.2, 1.5, 1.6, 20])

@@ -76,8 +76,10 @@ def sobol_indices(
     columns = {"first": "S1", "first_error": "S1_conf", "total": "ST", "total_error": "ST_conf"}
     tables = {}
     for name, values in outcomes(dict(zip(ranges, points.T, strict=True))).items():
-        if not 0 < np.ptp(values) < np.inf:
-            raise ValueError(f"{name} must be finite and must vary over the ranges.")
-        result = analysis.analyze(problem, np.asarray(values, float), **options)
+        if not np.isfinite(values).all():
+            raise ValueError(f"{name} must be finite over the ranges.")
+        result = dict.fromkeys(columns.values(), 0.0)  # a constant has no variance to share out
+        if np.ptp(values):
+            result = analysis.analyze(problem, np.asarray(values, float), **options)
         tables[name] = pd.DataFrame({k: result[v] for k, v in columns.items()}, list(ranges))
     return pd.concat(tables, names=["outcome", "parameter"])
