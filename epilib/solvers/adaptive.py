@@ -12,12 +12,19 @@ import numpy as np
 from scipy.integrate import RK45
 
 from .cache import kernel, piece
-from .codegen import call
+from .codegen import call, reinterpret
 from .status import DIVERGED, HUGE, OK, STALLED, STIFF, STOPPED, TOO_LONG, UNDEFINED
 
 Array = np.ndarray
 A = np.vstack([np.pad(RK45.A, ((0, 0), (0, 6 - RK45.A.shape[1]))), RK45.B])
 C, E, P = np.append(RK45.C, 1.0), np.ascontiguousarray(RK45.E), np.ascontiguousarray(RK45.P)
+
+
+@piece
+def _safe_factor(error: float) -> float:
+    """About 0.85·error^(-1/10). A float's bits are nearly its logarithm, and cost less than pow."""
+    one = np.uint64(0x3FF0000000000000)
+    return 0.82 * reinterpret(one + one // np.uint64(10) - reinterpret(error) // np.uint64(10))
 
 
 @piece
@@ -165,7 +172,7 @@ def _advance(
                 top += abs(y[i])
             error /= n
             if not (error <= 1 and change < 0.1):  # a NaN is rejected too
-                h *= max(0.2, 0.9 * error**-0.1) if 1 < error < math.inf else 0.3
+                h *= max(0.2, _safe_factor(error)) if 1 < error < math.inf else 0.3
                 growth = 1.0
                 continue
             if not top < HUGE:
@@ -184,7 +191,7 @@ def _advance(
             for i in range(n):
                 x[i], k[0, i] = y[i], k[6, i]
             t, accepted = reached, accepted + 1
-            h *= min(growth, 0.9 * (error + 1e-30) ** -0.1)
+            h *= min(growth, _safe_factor(error))
             h, growth = max(h, wanted) if last else h, 10.0
     return OK, t
 

@@ -21,6 +21,7 @@ from numba.core import caching, compiler, serialize
 
 # Fused multiply-adds only: the other fast-math flags would let a NaN pass the checks.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+OPTIONS["no_cfunc_wrapper"] = True
 
 
 def cache_folder() -> Path:
@@ -70,14 +71,13 @@ class DiskCache(caching.NullCache):
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it."""
-    dispatcher = numba.njit(**OPTIONS, no_cfunc_wrapper=True)(function)
+    dispatcher: Any = numba.njit(**OPTIONS)(function)
     dispatcher._cache = DiskCache(function)
     return dispatcher
 
 
 def piece(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile a function that only kernels call. It allocates nothing, so counts no references."""
-    plain: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    plain["forceinline"] = True
+    plain: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
     decorate = numba.njit(**(OPTIONS | plain | options))
     return decorate(function) if function else decorate

@@ -45,6 +45,19 @@ def _call(typing: Any, address: Any, t: Any, x: Any, p: Any, z: Any, out: Any) -
 call: Any = intrinsic(_call)
 
 
+def _bitcast(typing: Any, value: Any) -> Any:
+    """The bits of a float as an integer, or the reverse."""
+    other = numba.uint64 if value == numba.float64 else numba.float64
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(other))
+
+    return other(value), generate
+
+
+reinterpret: Any = intrinsic(_bitcast)
+
+
 @piece
 def exprel(z: float, k: int) -> float:
     """The k-th derivative of (exp(z) - 1)/z, by its series near the removable singularity."""

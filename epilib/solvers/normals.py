@@ -8,13 +8,11 @@ logarithm, sine and cosine so that the loop over paths becomes vector instructio
 import math
 from typing import Any
 
-import numba
 import numpy as np
-from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 
 from .cache import piece
-from .codegen import LANES
+from .codegen import LANES, reinterpret
 
 Array = np.ndarray
 U = np.uint64
@@ -41,19 +39,6 @@ def streams(seed: int, first: int, blocks: int) -> Array:
     return source.random_raw((blocks, 4, LANES))
 
 
-def _bitcast(typing: Any, value: Any) -> Any:
-    """The bits of a float as an integer, or the reverse."""
-    other = numba.uint64 if value == numba.float64 else numba.float64
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(other))
-
-    return other(value), generate
-
-
-_reinterpret: Any = intrinsic(_bitcast)
-
-
 @piece
 def next_bits(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, ...]:
     """64 random bits, then the stream's next state."""
@@ -66,7 +51,7 @@ def next_bits(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, ...]:
 @piece
 def uniform(bits: Any) -> float:
     """A number in (0, 1] from the top 52 bits."""
-    return 2.0 - _reinterpret((bits >> U(12)) | _ONE)
+    return 2.0 - reinterpret((bits >> U(12)) | _ONE)
 
 
 @piece
@@ -80,14 +65,14 @@ def _horner(coefficients: tuple[float, ...], x: float) -> float:
 @piece
 def box_muller(first: Any, second: Any) -> tuple[float, float]:
     """Two independent standard normals from two words of random bits."""
-    shifted = _reinterpret(uniform(first)) + (_ONE - _ROOT_HALF)
-    exponent = _reinterpret((shifted >> U(52)) | _TWO_52) - (2.0**52 + 1023)
-    mantissa = _reinterpret((shifted & _MANTISSA) + _ROOT_HALF)  # in [√½, √2)
+    shifted = reinterpret(uniform(first)) + (_ONE - _ROOT_HALF)
+    exponent = reinterpret((shifted >> U(52)) | _TWO_52) - (2.0**52 + 1023)
+    mantissa = reinterpret((shifted & _MANTISSA) + _ROOT_HALF)  # in [√½, √2)
     s = (mantissa - 1) / (mantissa + 1)
     radius = math.sqrt(-2 * math.log(2) * exponent - 4 * s * _horner(_ATANH, s * s))
     # An angle within ±π/4; two more bits swap the axes and turn half round.
     angle = (uniform(second) - 0.5) * (math.pi / 2)
-    radius = _reinterpret(_reinterpret(radius) ^ ((second >> U(11)) << U(63)))
+    radius = reinterpret(reinterpret(radius) ^ ((second >> U(11)) << U(63)))
     sine = radius * angle * _horner(_SIN, angle * angle)
     cosine = radius * _horner(_COS, angle * angle)
     return (sine, cosine) if second & U(1024) else (cosine, sine)

@@ -85,7 +85,9 @@ class Solver:
             )
         self.row = np.array([[*model.states.values(), *model.parameters.values()]])
 
-    def run(self, values: Array, brief: bool = False) -> tuple[Array, Array]:
+    def run(
+        self, values: Array, brief: bool = False, out: Array | None = None
+    ) -> tuple[Array, Array]:
         """Solve each row of `values`, ordered as `model.values`.
 
         Returns out[run, time, state] and status[run], which is a code and the time reached.
@@ -94,7 +96,8 @@ class Solver:
         n, runs = len(self.model.states), len(values)
         starts = np.ascontiguousarray(values[:, :n])
         switches, tables = schedule(self.model.changes, self.model.parameters, values[:, n:])
-        out, status = np.empty((runs, self.times.size, n)), np.zeros((runs, 2))
+        out = np.empty((runs, self.times.size, n)) if out is None else out
+        status = np.zeros((runs, 2))
         work = self.steps**2 / 20 if self.method == "caputo" else self.steps
         if self.times.size == 1:
             out[:, 0] = starts

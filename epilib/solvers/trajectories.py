@@ -85,12 +85,13 @@ def value_rows(base: Mapping[str, float], values: Any, signed: bool = False) -> 
     return rows
 
 
-def _solve_rows(solver: Solver, names: list[str], rows: Array) -> tuple[Array, Array]:
-    out, status = solver.run(rows)
+def _solve_rows(solver: Solver, names: list[str], task: tuple[Array, Any]) -> tuple[Array, Array]:
+    rows, into = task
+    out, status = solver.run(rows, out=into)
     for i in status[:, 0].nonzero()[0][:1]:
         values = dict(zip(solver.model.values, rows[i], strict=True))
         raise solver.error(status[i], " with " + ", ".join(f"{k} = {values[k]:g}" for k in names))
-    return out, out.min(axis=(0, 1)) if out.min() < 0 else np.zeros(out.shape[2])
+    return out, out.min(axis=0).min(axis=0) if out.min() < 0 else np.zeros(out.shape[2])
 
 
 def sweep(
@@ -117,11 +118,13 @@ def sweep(
         f"A sweep of {len(rows):,} runs",
         "Ask for fewer runs or times.",
     )
-    size = int(np.clip(len(rows) // 16, 1, max(1, 2**17 // (shape[1] * shape[2]))))
+    size = int(np.clip(len(rows) // 16, 1, max(1, 2**18 // (shape[1] * shape[2]))))
     starts = range(0, len(rows), size)
     work = functools.partial(_solve_rows, solver, list(values))
-    results = run_tasks(work, [rows[i : i + size] for i in starts], executor, progress, "sweep")
     out, lowest = np.empty(shape), np.zeros(shape[2])
+    # Our own threads write in place; an executor's workers may share no memory with us.
+    tasks = [(rows[i : i + size], None if executor else out[i : i + size]) for i in starts]
+    results = run_tasks(work, tasks, executor, progress, "sweep")
     for start, (part, low) in zip(starts, results, strict=True):
         out[start : start + size], lowest = part, np.minimum(lowest, low)
     report_negative(lowest, model.states, _slack(solver), negative)
