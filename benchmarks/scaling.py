@@ -50,6 +50,7 @@ def fit(model=SEIQVR, observe="I", days=30, starts=8):
 
 def interrupt_delay(work):
     """Seconds from Ctrl-C until the call has returned and its threads have ended."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     timer = threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT))
     start = time.perf_counter()
     timer.start()
