@@ -87,8 +87,7 @@ def python(code, cache=None):
     ],
 )
 def test_ctrl_c_ends_work_that_would_take_days(endless):
-    listen = "from signal import *; signal(SIGINT, default_int_handler)"  # even in the background
-    process = python(f"{listen}\nfor n in (1, 1e11):\n    {endless}\n    print('warm', flush=True)")
+    process = python(f"for n in (1, 1e11):\n    {endless}\n    print('warm', flush=True)")
     try:
         assert process.stdout.readline() == "warm\n"
         time.sleep(0.5)
