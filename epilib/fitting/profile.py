@@ -1,5 +1,6 @@
 """Profile likelihood: the best fit that remains when one quantity is held at each value."""
 
+import functools
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -76,11 +77,14 @@ class Profile:
     def _hold(self, target: float, start: Array) -> Array:
         i = int(self.index or 0)
         held = self.problem.to_unit(np.full(len(start), target))[i]
-        _, rest = minimise(
-            lambda u: self.problem.residuals(np.insert(u, i, held, axis=1)),
-            np.delete(start, i),
-            1e-6,
-        )
+        rest = np.delete(start, i)
+
+        def residuals(value: float, u: Array) -> Array:
+            return self.problem.residuals(np.insert(u, i, value, axis=1))
+
+        # One long leap can land in another valley, so go a tenth of the range at a time.
+        for value in np.linspace(start[i], held, 2 + int(abs(held - start[i]) / 0.1))[1:]:
+            _, rest = minimise(functools.partial(residuals, value), rest, 1e-6)
         return np.insert(rest, i, held)
 
     def _steer(self, target: float, u: Array) -> Array:
