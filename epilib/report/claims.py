@@ -1,7 +1,8 @@
-"""Computed verdicts on what a paper prints.
+"""Computed verdicts on what a paper prints, by the rules in docs/verdicts.md.
 
 The printed side is data: `data/<notebook>/printed.csv` has a row a claim, with its `id`, `where`
-it stands, the `claim` in our words and what is `printed`, as text so that its rounding survives.
+it stands, the `claim` in our words, what is `printed`, as text so that its rounding survives, and
+any `repair` of that text. `remarks.csv` beside it lists statements of ours, which get no verdict.
 """
 
 from collections.abc import Iterable, Mapping
@@ -14,12 +15,17 @@ import pandas as pd
 import sympy
 
 from .. import checks
-from ..analysis.algebra import exact, within_patience
-from ..expressions import exprel, parse
+from . import formulas, readings
+from .formulas import identical
+from .readings import Key, as_readings
 from .text import rounded, say
 
-COLUMNS = ["id", "where", "claim", "printed", "computed", "tolerance", "verdict", "note"]
+COLUMNS = ["id", "where", "claim", "printed", "computed", "tolerance", "verdict", "note", "cause"]
 VERDICTS = ["reproduced", "within_sampling_error", "differs", "not_checkable"]
+BORNE_OUT = VERDICTS[:2]
+OUTCOMES = dict(
+    zip(VERDICTS, ["holds", "is a plausible draw", "fails", "needs a repair"], strict=True)
+)
 Needs = Iterable[str] | None
 
 
@@ -28,53 +34,33 @@ def half_unit(printed: str) -> float:
     return 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
 
 
-def _random_point(expression: Any) -> dict[sympy.Symbol, sympy.Float]:
-    generator, symbols = np.random.default_rng(0), sorted(expression.free_symbols, key=str)
-    return {symbol: sympy.Float(generator.uniform(0.5, 1.5), 50) for symbol in symbols}
-
-
-def _by_size(entries: Any, among: Iterable[Any]) -> list[sympy.Expr]:
-    point = _random_point(sympy.Matrix([entry for side in among for entry in side]))
-    return sorted(entries, key=lambda entry: float(entry.xreplace(point)))
-
-
-def identical(first: Any, second: Any) -> bool:
-    """Whether two expressions or matrices are equal for all positive values of their symbols.
-
-    One random point, at 50 digits, settles a difference; equality is then proved by algebra.
-    """
-    a, b = (sympy.Matrix(side if np.iterable(side) else [side]) for side in (first, second))
-    if a.shape != b.shape:
-        raise ValueError(f"Cannot compare shapes {a.shape} and {b.shape}.")
-    gap = exact(a) - exact(b)
-    point = _random_point(gap)
-    if any(abs(sympy.N(entry.xreplace(point), 50)) > 1e-30 for entry in gap):
-        return False
-    gap = gap.xreplace({s: sympy.Dummy(positive=True) for s in point})
-
-    def vanishes(entry: sympy.Expr) -> bool:
-        entry = entry.replace(exprel, lambda *args: exprel(*args).rewrite(sympy.exp))
-        return sympy.expand(sympy.numer(sympy.together(entry))) == 0 or sympy.simplify(entry) == 0
-
-    if not within_patience(lambda: all(map(vanishes, gap))):
-        raise ValueError("The two agree at a random point, but algebra cannot prove it. Simplify.")
-    return True
+def _ledger(file: Path) -> pd.DataFrame:
+    columns = [*COLUMNS[1:4], "repair"]
+    if not file.exists():
+        return pd.DataFrame(columns=["id", *columns]).set_index("id")
+    rows = pd.read_csv(file, dtype=str, keep_default_na=False, index_col="id")
+    if rows.index.has_duplicates:
+        raise ValueError(f"{file.name} has the id {rows.index[rows.index.duplicated()][0]} twice.")
+    return rows.assign(**{name: "" for name in columns if name not in rows}).fillna("")
 
 
 class Claims:
     """A paper's claims and their verdicts. Each check shows its verdict as it is made.
+
+    Where we had to choose, give a check a mapping from each reading to its result. If the verdict
+    is not the same for all, it is `not_checkable`, and says where it flips.
 
     A check is left out when a name that it `needs` differs from the paper's value. By default
     a formula needs none, and everything else needs them all.
     """
 
     def __init__(self, file: Path, names: Iterable[str], changed: Iterable[str]) -> None:
-        self.printed = pd.DataFrame(columns=COLUMNS[:4]).set_index("id")
-        if file.exists():
-            self.printed = pd.read_csv(file, dtype=str, keep_default_na=False, index_col="id")
+        self.remarks = _ledger(file.with_name("remarks.csv"))
+        self.printed = pd.concat([_ledger(file), self.remarks])
         self._names, self._changed = list(names), set(changed)
         self._rows: dict[str, list[str]] = {}
         self.left_out: set[str] = set()
+        self.typeset: dict[str, str] = {}  # LaTeX for each formula that is not ours
 
     def applies(self, needs: Needs = None) -> bool:
         names = [checks.known("parameter", k, self._names) for k in needs or ()]
@@ -83,47 +69,63 @@ class Claims:
     def number(
         self,
         id: str,
-        computed: float,
+        computed: Any,
         *,
         tolerance: float | None = None,
         note: str = "",
+        inherited: bool = False,
         needs: Needs = None,
     ) -> None:
         """Compare to within `tolerance`, which by default is the printed rounding."""
         printed = self._entry(id)["printed"]
-        tolerance = half_unit(printed) if tolerance is None else tolerance
-        agrees = abs(float(computed) - float(printed)) <= tolerance * (1 + 1e-9)
+        limit = half_unit(printed) if tolerance is None else tolerance
+        values = {key: float(value) for key, value in as_readings(computed).items()}
+
+        def agrees(text: str, value: float) -> bool:
+            return abs(value - float(text)) <= limit * (1 + 1e-9)
+
+        verdicts, repair = self._with_repair(id, values, agrees, inherited)
         digits = min(max(len(Decimal(printed).as_tuple().digits) + 1, 4), 9)
-        value, allowed = rounded(float(computed), digits), f"±{rounded(float(tolerance), 2)}"
-        told = f"Printed {printed}; we get {value}, and allow {allowed}."
-        self._record(id, _verdict(agrees), value, allowed, told, note, needs)
+        found = readings.span(values.values(), lambda value: rounded(value, digits))
+        allowed = f"±{rounded(float(limit), 2)}"
+        told = f"Printed {printed}; we get {found}, and allow {allowed}."
+        self._record(id, verdicts, found, allowed, told, f"{repair} {note}", needs)
+
+    def about(self, id: str, computed: Any, *, note: str = "", needs: Needs = None) -> None:
+        """A number that the paper calls approximate."""
+        self.holds(id, *readings.about(float(self._entry(id)["printed"]), computed), note, needs)
 
     def column(
         self,
         id: str,
         printed: pd.Series,
-        computed: pd.Series,
+        computed: Any,
         tolerance: Any,
         *,
         note: str = "",
         needs: Needs = None,
     ) -> pd.DataFrame:
-        """One verdict for a column of numbers; returns the comparison entry by entry."""
-        table = pd.DataFrame({"printed": printed.astype(float)}).assign(computed=computed)
-        gap = (table["computed"] - table["printed"]).abs()
-        table = table.assign(tolerance=tolerance, agrees=gap <= tolerance * (1 + 1e-9))
-        found = (
-            f"{table['agrees'].sum()} of {len(table)} agree; largest gap {rounded(gap.max(), 2)}"
-        )
+        """One verdict for a column of numbers; returns the first reading, entry by entry."""
+        tables = {}
+        for key, column in as_readings(computed).items():
+            table = pd.DataFrame({"printed": printed.astype(float)}).assign(computed=column)
+            gap = (table["computed"] - table["printed"]).abs()
+            tables[key] = table.assign(tolerance=tolerance, agrees=gap <= tolerance * (1 + 1e-9))
+        counts = readings.span([table["agrees"].sum() for table in tables.values()], str)
+        gaps = [(table["computed"] - table["printed"]).abs().max() for table in tables.values()]
+        largest = readings.span(gaps, lambda gap: rounded(gap, 2))
+        found = f"{counts} of {len(printed)} agree; largest gap {largest}"
         allowed = f"{'at most ' * bool(np.ptp(tolerance))}±{np.max(tolerance):.2g}"
-        self.holds(id, table["agrees"].all(), found, allowed, note, needs)
-        return table
+        outcomes = {key: table["agrees"].all() for key, table in tables.items()}
+        self.holds(id, outcomes, found, allowed, note, needs)
+        return next(iter(tables.values()))
 
-    def expression(self, id: str, names: Mapping[str, Any]) -> Any:
+    def expression(self, id: str, names: Mapping[str, Any], repaired: bool = False) -> Any:
         """A printed formula in SymPy. A matrix has | between entries and ; between rows."""
-        rows = [row.split("|") for row in self._entry(id)["printed"].split(";")]
-        matrix = sympy.Matrix([[parse(entry, names) for entry in row] for row in rows])
-        return matrix if len(matrix) > 1 else matrix[0]
+        text, repair = self._entry(id)[["printed", "repair"]]
+        if repaired:
+            return formulas.read(formulas.repaired(text, repair), names)
+        return formulas.read(text, names, strays=bool(repair))
 
     def formula(
         self,
@@ -133,85 +135,157 @@ class Claims:
         *,
         note: str = "",
         garbled: str = "",
+        inherited: bool = False,
         ordered: bool = True,
         needs: Needs = (),
     ) -> None:
         """Compare a printed formula, read in `names`, with the derived one by computer algebra.
 
+        A slip is the paper's if it is `inherited`: printed again, or used by a later result.
         `garbled` says how our copy is damaged here; a mismatch is then not held against the paper.
         Lists that are not `ordered`, such as eigenvalues, may agree in any order.
         """
-        sides = self.expression(id, names), derived
-        same = identical(*(side if ordered else _by_size(side, sides) for side in sides))
-        text = str(derived.tolist() if hasattr(derived, "tolist") else derived).replace("**", "^")
-        computed = "the same" if same else text if len(text) < 150 else "another expression"
-        verdict = "not_checkable" if garbled and not same else _verdict(same)
-        told = f"Computer algebra finds it {'equal to' if same else 'different from'} our result."
-        told = "" if verdict == "not_checkable" else told
-        self._record(id, verdict, computed, "exact", told, note if same else garbled or note, needs)
+
+        def sides(text: str, ours: Any) -> Any:
+            printed = formulas.read(text, names, strays=bool(self._entry(id)["repair"]))
+            return (printed, ours) if ordered else formulas.in_like_order(printed, ours)
+
+        versions = as_readings(derived)
+        verdicts, repair = self._with_repair(
+            id, versions, lambda text, ours: identical(*sides(text, ours)), inherited, garbled
+        )
+        if set(verdicts.values()) == {"reproduced"}:
+            told = "Computer algebra finds it equal to our result."
+            return self._record(id, verdicts, "the same", "exact", told, note, needs)
+        ours = next(versions[key] for key in versions if verdicts[key] != "reproduced")
+        if "differs" in verdicts.values():
+            self.typeset[id] = formulas.side_by_side(*sides(self._entry(id)["printed"], ours))
+        text = str(ours.tolist() if hasattr(ours, "tolist") else ours).replace("**", "^")
+        computed = text if len(text) < 150 else "another expression"
+        self._record(id, verdicts, computed, "exact", "", f"{garbled} {repair} {note}", needs)
 
     def holds(
         self, id: str, true: Any, computed: str, test: str, note: str = "", needs: Needs = None
     ) -> None:
         """A statement, the outcome of an experiment on it, what was found and the `test` used."""
-        told = f"We get: {computed}. Test: {test}."
-        self._record(id, _verdict(true), computed, test, told, note, needs)
+        verdicts = {key: _verdict(outcome) for key, outcome in as_readings(true).items()}
+        self._record(
+            id, verdicts, computed, test, f"We get: {computed}. Test: {test}.", note, needs
+        )
 
-    def search(self, id: str, failures: Iterable[Any], note: str = "") -> None:
+    def search(self, id: str, failures: Any, note: str = "") -> None:
         """A theorem, and for each random trial whether it was a counterexample."""
-        found = [_truth(failure) for failure in failures]
-        if not found:
+        found = {key: list(map(truth, trials)) for key, trials in as_readings(failures).items()}
+        if not all(found.values()):
             raise ValueError(f"The search for a counterexample to {id} made no trial.")
-        computed = f"{sum(found)} counterexamples in {len(found)} random trials"
-        told = f"We find {computed}{'' if any(found) else ', which is evidence and not proof'}."
-        self._record(id, _verdict(not any(found)), computed, "no counterexample", told, note, ())
+        counts = [f"{sum(one)} counterexamples in {len(one)}" for one in found.values()]
+        computed = f"{', and '.join(counts)} random trials"
+        verdicts = {key: _verdict(not any(one)) for key, one in found.items()}
+        caveat = "" if "differs" in verdicts.values() else ", which is evidence and not proof"
+        told = f"We find {computed}{caveat}."
+        self._record(id, verdicts, computed, "no counterexample", told, note, ())
 
     def sampled(
-        self, id: str, p: float, level: float, computed: str, note: str = "", needs: Needs = None
+        self, id: str, p: Any, level: float, computed: str, note: str = "", needs: Needs = None
     ) -> None:
         """A random result, with its p-value under our own sampling distribution."""
-        verdict = "within_sampling_error" if p > level else "differs"
+        verdicts = {
+            key: "within_sampling_error" if value > level else "differs"
+            for key, value in as_readings(p).items()
+        }
         test = f"p > {level:.2g}"
-        self._record(id, verdict, computed, test, f"We get: {computed}. Test: {test}.", note, needs)
+        self._record(
+            id, verdicts, computed, test, f"We get: {computed}. Test: {test}.", note, needs
+        )
 
     def not_checkable(self, id: str, reason: str) -> None:
         if not reason.strip():
             raise ValueError(f"Say why {id} cannot be checked.")
-        self._record(id, "not_checkable", "", "", "", reason, ())
+        self._record(id, {(): "not_checkable"}, "", "", "", reason, ())
 
     def verdict(self, id: str) -> str | None:
         """The verdict on a claim; None if it was left out."""
         return None if id in self.left_out else self._rows[checks.known("claim", id, self._rows)][2]
 
-    def table(self) -> pd.DataFrame:
-        """Every verdict. A printed claim that no cell looked at is an error."""
-        if missed := [k for k in self.printed.index if k not in {*self._rows, *self.left_out}]:
-            raise ValueError(f"These printed claims have no verdict: {', '.join(missed)}.")
-        rows = [[k, *self.printed.loc[k, COLUMNS[1:4]], *row] for k, row in self._rows.items()]
+    def table(self, complete: bool = True) -> pd.DataFrame:
+        """Every verdict. If it must be `complete`, a claim that no cell looked at is an error."""
+        seen = {*self._rows, *self.left_out, *self.remarks.index}
+        if missed := [k for k in self.printed.index if k not in seen]:
+            message = f"These printed claims have no verdict: {', '.join(missed)}."
+            if complete:
+                raise ValueError(message)
+            say(message)
+        rows = [
+            [id, *self.printed.loc[id, COLUMNS[1:4]], *row, id if row[2] == "differs" else ""]
+            for id, row in self._rows.items()
+            if id not in self.remarks.index
+        ]
         return pd.DataFrame(rows, columns=COLUMNS)
 
     def _entry(self, id: str) -> pd.Series:
         return self.printed.loc[checks.known("claim", id, self.printed.index)]
 
+    def _with_repair(
+        self, id: str, ours: Mapping[Key, Any], agrees: Any, inherited: bool, garbled: str = ""
+    ) -> tuple[dict[Key, str], str]:
+        """The verdict for each reading, and a sentence on the repair if one is needed and works."""
+        printed, repair = self._entry(id)[["printed", "repair"]]
+        verdicts, sentence = {}, ""
+        for key, value in ours.items():
+            verdicts[key] = _verdict(agrees(printed, value))
+            if verdicts[key] == "reproduced":
+                continue
+            mended = bool(repair) and agrees(formulas.repaired(printed, repair), value)
+            if mended:
+                pairs = (f"`{old}` read as `{new}`" for old, new in formulas.edits(repair))
+                sentence = f"With {' and '.join(pairs)}, it agrees."
+            if mended and formulas.is_slip(printed, repair) and not (truth(inherited) or garbled):
+                verdicts[key] = "not_checkable"
+                sentence += " A lone slip of one character may be damage to our copy."
+            if garbled:
+                verdicts[key] = "not_checkable"
+        return verdicts, sentence
+
     def _record(
-        self, id: str, verdict: str, computed: str, test: str, told: str, note: str, needs: Needs
+        self,
+        id: str,
+        verdicts: Mapping[Key, str],
+        computed: str,
+        test: str,
+        told: str,
+        note: str,
+        needs: Needs,
     ) -> None:
         entry = self._entry(id)
         heading = f"{entry['where']}: {entry['claim']}"
         if not self.applies(needs):
             self.left_out.add(id)
+            self.typeset.pop(id, None)
             say(f"> *Left out, since parameters differ from the paper's* · {heading}.")
             return
+        verdict, *others = dict.fromkeys(verdicts.values())
+        if tried := readings.ranges(verdicts):
+            test, told = f"{test}, for {tried}", f"{told} Readings: {tried}."
+        if others:
+            verdict = "not_checkable"
+            note = f"{readings.flips({k: OUTCOMES[v] for k, v in verdicts.items()})} {note}"
+        note = " ".join(note.split())
         self._rows[id] = [computed, test, verdict, note]
-        parts = f"> **{verdict.replace('_', ' ').capitalize()}** · {heading}.", told, note
-        say(" ".join(filter(None, parts)))
+        title = f"**{verdict.replace('_', ' ').capitalize()}**"
+        if id in self.remarks.index:
+            answer = "it depends" if others else "yes" if verdict in BORNE_OUT else "no"
+            title, heading = "*Our remark*", f"{entry['claim']}? {answer.capitalize()}"
+        text = " ".join(f"> {title} · {heading}. {told} {note}".split())
+        if id in self.typeset:
+            text += f"\n\n$$\n{self.typeset[id]}\n$$"
+        say(text, claim=id)
 
 
 def _verdict(agrees: Any) -> str:
-    return "reproduced" if _truth(agrees) else "differs"
+    return "reproduced" if truth(agrees) else "differs"
 
 
-def _truth(value: Any) -> bool:
+def truth(value: Any) -> bool:
     if not isinstance(value, bool | np.bool_ | sympy.logic.boolalg.BooleanAtom):
         raise ValueError(f"A verdict needs True or False, not {value!r}.")
     return bool(value)

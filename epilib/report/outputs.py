@@ -14,6 +14,7 @@ from ..model import Model
 from ..resources import DATA
 from .claims import VERDICTS, Claims
 from .diagram import diagram
+from .findings import Findings
 from .style import png, use_style
 from .text import as_text, has_index, rounded, say, show
 
@@ -44,7 +45,7 @@ class Report:
         self.folder = Path(out) if (out := os.environ.get("EPILIB_OUT")) else None
         self._format = os.environ.get("EPILIB_FORMAT", "png")
         self._outputs: dict[str, tuple[str, float]] = {}
-        self._findings: dict[str, None] = {}
+        self._findings = Findings(self.claims)
         if self.changed:
             values = ", ".join(f"`{k} = {v}`" for k, v in self.changed.items())
             say(
@@ -94,10 +95,22 @@ class Report:
             frame = frame.set_axis([", ".join(map(str, key)) for key in frame.columns], axis=1)
         self._write(name, frame.reset_index() if has_index(frame) else frame)
 
+    def conclusion(self, text: str, *claims: str, reason: str = "", corrected: Any = False) -> None:
+        """A main conclusion of the paper, which stands if all its `claims` are borne out.
+
+        If not, it stands with a correction when the `corrected` statement passes its own test, and
+        is otherwise not supported. The `reason` is shown in those two cases.
+        """
+        self._findings.conclusion(text, claims, reason, corrected)
+
+    def cause(self, name: str, title: str, effect: str, *claims: str) -> None:
+        """The one reason for which these `claims` fail, and what it changes."""
+        self._findings.cause(name, title, effect, claims)
+
     def finding(self, text: str, *claims: str) -> None:
-        """A finding in plain words for the closing list, if the `claims` behind it were checked."""
+        """A remark of ours for the closing list, if the `claims` behind it were checked."""
         if all(map(self.claims.verdict, claims)) and (claims or not self.changed):
-            self._findings[" ".join(text.split())] = None
+            self._findings.remarks[" ".join(text.split())] = None
 
     def close(self, summary: dict[str, float], curves: pd.DataFrame, rtol: float = 1e-6) -> None:
         """Show the findings and the score, and store them.
@@ -107,9 +120,9 @@ class Report:
         headline = pd.Series(summary, name="value", dtype=float).rename_axis("quantity")
         self.store("extra_summary", headline, "The headline numbers of this run.", rtol)
         self.store("extra_curves", curves, "The headline curves of this run.", rtol)
-        table, findings = self.claims.table(), "".join(f"- {text}\n" for text in self._findings)
-        if findings:
-            say(findings)
+        table, conclusions, causes = self._findings.tables()
+        if text := self._findings.text(conclusions, causes):
+            say(text)
         if len(self.claims.printed):
             counts = table["verdict"].value_counts().reindex(VERDICTS, fill_value=0)
             show(counts.rename("claims").rename(lambda verdict: verdict.replace("_", " ")))
@@ -118,8 +131,14 @@ class Report:
         rows = [(name, *entry) for name, entry in self._outputs.items()]
         self._write("outputs", pd.DataFrame(rows, columns=["name", "caption", "rtol"]))
         self._write("claims", table)
+        if len(self.claims.printed):
+            self._write("conclusions", conclusions)
+            self._write("causes", causes)
+            typeset = pd.DataFrame(self.claims.typeset.items(), columns=["id", "latex"])
+            self._write("formulas", typeset)
         if self.folder:
-            (self.folder / "findings.md").write_text(findings, "utf-8", newline="\n")
+            remarks = "".join(f"- {text}\n" for text in self._findings.remarks)
+            (self.folder / "findings.md").write_text(remarks, "utf-8", newline="\n")
 
     def _caption(self, name: str, caption: str) -> None:
         kind, _, number = name.partition("_")

@@ -10,8 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.text import Text
 from matplotlib.ticker import ScalarFormatter
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
 # Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -91,7 +93,17 @@ def png(figure: Figure, small: bool = True) -> bytes:
     )
     canvas.draw()
     image, file = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"), io.BytesIO()
+    about = PngInfo()
     if small:
         image = image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    image.save(file, "png", compress_level=6 if small else 1)
+        # One wrong digit in a legend is too few pixels for --check to see.
+        about.add_itxt("Description", "\n".join(_labels(figure)))
+    image.save(file, "png", compress_level=6 if small else 1, pnginfo=about)
     return file.getvalue()
+
+
+def _labels(figure: Figure) -> list[str]:
+    """All the words in a figure. Ticks are left out, as they follow the data."""
+    axis_list = [axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)]
+    ticks = {text for axis in axis_list for text in axis.findobj(Text) if text is not axis.label}
+    return [t.get_text() for t in figure.findobj(Text) if t not in ticks and t.get_text()]

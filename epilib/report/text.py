@@ -18,10 +18,10 @@ from ..expressions import latex
 from ..model import Model
 
 
-def say(text: str) -> None:
+def say(text: str, **metadata: str) -> None:
     """Show Markdown, such as a sentence that quotes computed numbers."""
     text = textwrap.dedent(text).strip()
-    display({"text/markdown": text, "text/plain": text}, raw=True)
+    display({"text/markdown": text, "text/plain": text}, raw=True, metadata=metadata)
 
 
 @contextlib.contextmanager

@@ -1,0 +1,88 @@
+"""What the verdicts add up to: the paper's conclusions, and the causes of what differs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from .claims import BORNE_OUT, Claims, truth
+
+STATUSES = ["standing", "standing_with_a_correction", "not_supported"]
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+class Findings:
+    """Conclusions and causes. One that rests on a claim that was left out is left out too."""
+
+    def __init__(self, claims: Claims) -> None:
+        self.claims = claims
+        self.conclusions: dict[str, tuple[str, str, list[str]]] = {}
+        self.causes: dict[str, tuple[str, str, list[str]]] = {}
+        self.remarks: dict[str, None] = {}
+        self.stated = False
+
+    def conclusion(self, text: str, claims: Sequence[str], reason: str, corrected: Any) -> None:
+        self.stated = True
+        if not claims or self.claims.remarks.index.isin(claims).any():
+            raise ValueError(f"Name the paper's own claims on which {text!r} rests.")
+        verdicts = [self.claims.verdict(id) for id in claims]
+        if not all(verdicts):
+            return
+        status = STATUSES[1 if truth(corrected) else 2]
+        if all(verdict in BORNE_OUT for verdict in verdicts):
+            status, reason = STATUSES[0], ""
+        self.conclusions[_one_line(text)] = status, _one_line(reason), list(claims)
+
+    def cause(self, name: str, title: str, effect: str, claims: Sequence[str]) -> None:
+        for other, (_, _, taken) in self.causes.items():
+            if other != name and (shared := set(claims) & set(taken)):
+                raise ValueError(f"{min(shared)} has two causes, {other} and {name}.")
+        verdicts = {id: self.claims.verdict(id) for id in claims}
+        self.causes.pop(name, None)
+        if all(verdicts.values()) and "differs" in verdicts.values():
+            failing = [id for id in claims if verdicts[id] not in BORNE_OUT]
+            self.causes[name] = _one_line(title), _one_line(effect), failing
+
+    def tables(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+        """The claims with their causes, the conclusions, and the causes, weightiest first."""
+        # A user's copy of an earlier notebook of ours must run although our ledger has grown. Such
+        # a copy states no conclusions, and its ledger is one of ours, which have remarks.
+        claims = self.claims.table(complete=self.stated or self.claims.remarks.empty)
+        for name, (_, _, ids) in self.causes.items():
+            claims.loc[claims["id"].isin(ids), "cause"] = name
+        conclusions = pd.DataFrame(
+            [(text, *rest, " ".join(ids)) for text, (*rest, ids) in self.conclusions.items()],
+            columns=["conclusion", "status", "reason", "claims"],
+        )
+        rows = []
+        for name, part in claims[claims["cause"] != ""].groupby("cause", sort=False):
+            title, effect, ids = self.causes.get(name) or (*part.iloc[0][["claim", "note"]], [name])
+            touched = {
+                number: STATUSES.index(status)
+                for number, (status, _, resting) in enumerate(self.conclusions.values(), 1)
+                if set(ids) & set(resting)
+            }
+            weight = sum(touched.values()), (part["verdict"] == "differs").sum()
+            rows.append((weight, name, title, effect, " ".join(map(str, touched)), " ".join(ids)))
+        rows.sort(key=lambda row: row[0], reverse=True)
+        columns = ["cause", "title", "effect", "conclusions", "claims"]
+        return claims, conclusions, pd.DataFrame([row[1:] for row in rows], columns=columns)
+
+    def text(self, conclusions: pd.DataFrame, causes: pd.DataFrame) -> str:
+        """The closing section of a notebook, as Markdown."""
+        parts = {
+            "The paper's main conclusions": [
+                f"{n}. {row.conclusion}: **{row.status.replace('_', ' ')}**. {row.reason}".strip()
+                for n, row in enumerate(conclusions.itertuples(), 1)
+            ],
+            "Why claims differ, weightiest first": [
+                f"- **{row.title}.** {row.effect}" for row in causes.itertuples()
+            ],
+            "Our remarks": [f"- {remark}" for remark in self.remarks],
+        }
+        return "\n\n".join(
+            "\n".join([f"**{title}**\n", *lines]) for title, lines in parts.items() if lines
+        )

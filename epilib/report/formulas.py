@@ -1,0 +1,122 @@
+"""Printed formulas: read them, repair them, and compare them with ours by computer algebra."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+
+from ..analysis.algebra import exact, within_patience
+from ..expressions import FUNCTIONS, exprel, parse
+from .text import aligned
+
+NAME = r"(?<![\w.])[^\W\d]\w*"
+
+
+def read(text: str, names: Mapping[str, Any], strays: bool = False) -> Any:
+    """A formula, or a matrix with | between entries and ; between rows.
+
+    With `strays`, a letter that the model lacks stands for itself.
+    """
+    if strays:
+        letters = set(re.findall(NAME, text)) - FUNCTIONS.keys()
+        names = {letter: sympy.Symbol(letter) for letter in letters} | dict(names)
+    rows = [row.split("|") for row in text.split(";")]
+    matrix = sympy.Matrix([[parse(entry, names) for entry in row] for row in rows])
+    return matrix if len(matrix) > 1 else matrix[0]
+
+
+def edits(repair: str) -> list[tuple[str, str]]:
+    """The pairs in "old => new & old => new"."""
+    pairs = [[side.strip() for side in edit.split("=>")] for edit in repair.split("&") if edit]
+    if any(len(pair) != 2 or not pair[0] for pair in pairs):
+        raise ValueError(f"Write a repair as 'old => new', with & between several, not {repair!r}.")
+    return [(old, new) for old, new in pairs]
+
+
+def repaired(text: str, repair: str) -> str:
+    for old, new in edits(repair):
+        if old not in text:
+            raise ValueError(f"The repair replaces {old!r}, which is not in {text!r}.")
+        text = text.replace(old, new)
+    return text
+
+
+def is_slip(text: str, repair: str) -> bool:
+    """Whether the repair adds, drops, replaces or moves a single printed character.
+
+    A name or an exponent is one character on the page, and a multiplication sign is none.
+    """
+    old, new = (
+        re.findall(rf"{NAME}|\^\d|[^\s*]", version) for version in (text, repaired(text, repair))
+    )
+
+    def less_one(characters: list[str]) -> set[tuple[str, ...]]:
+        return {(*characters[:i], *characters[i + 1 :]) for i in range(len(characters))}
+
+    if len(old) != len(new):
+        return tuple(old) in less_one(new) or tuple(new) in less_one(old)
+    if sorted(old) == sorted(new):
+        return bool(less_one(old) & less_one(new))
+    return sum(a != b for a, b in zip(old, new, strict=True)) == 1
+
+
+def _matrix(side: Any) -> sympy.Matrix:
+    return sympy.Matrix(side if np.iterable(side) else [side])
+
+
+def _random_point(expression: Any) -> dict[sympy.Symbol, sympy.Float]:
+    generator, symbols = np.random.default_rng(0), sorted(expression.free_symbols, key=str)
+    return {symbol: sympy.Float(generator.uniform(0.5, 1.5), 50) for symbol in symbols}
+
+
+def in_like_order(*sides: Iterable[Any]) -> list[list[sympy.Expr]]:
+    """Each list sorted by its entries' values at one random point."""
+    point = _random_point(sympy.Matrix([entry for side in sides for entry in side]))
+    return [sorted(side, key=lambda entry: float(entry.xreplace(point))) for side in sides]
+
+
+def identical(first: Any, second: Any) -> bool:
+    """Whether two expressions or matrices are equal for all positive values of their symbols.
+
+    One random point, at 50 digits, settles a difference; equality is then proved by algebra.
+    """
+    a, b = _matrix(first), _matrix(second)
+    if a.shape != b.shape:
+        raise ValueError(f"Cannot compare shapes {a.shape} and {b.shape}.")
+    gap = exact(a) - exact(b)
+    point = _random_point(gap)
+    if any(abs(sympy.N(entry.xreplace(point), 50)) > 1e-30 for entry in gap):
+        return False
+    gap = gap.xreplace({s: sympy.Dummy(positive=True) for s in point})
+
+    def vanishes(entry: sympy.Expr) -> bool:
+        entry = entry.replace(exprel, lambda *args: exprel(*args).rewrite(sympy.exp))
+        return sympy.expand(sympy.numer(sympy.together(entry))) == 0 or sympy.simplify(entry) == 0
+
+    if not within_patience(lambda: all(map(vanishes, gap))):
+        raise ValueError("The two agree at a random point, but algebra cannot prove it. Simplify.")
+    return True
+
+
+def side_by_side(printed: Any, ours: Any) -> str:
+    """LaTeX for each entry that differs: as printed, as we derive it, and the difference."""
+    printed, ours = _matrix(printed), _matrix(ours)
+    rows: list[tuple[str, Any]] = []
+    for i, j in np.ndindex(printed.shape):
+        theirs, right = printed[i, j], ours[i, j]
+        if identical(theirs, right):
+            continue
+        place = f"{i + 1},{j + 1}" if printed.cols > 1 else str(i + 1)
+        index = f"_{{{place}}}" if len(printed) > 1 else ""
+        factored, difference = sympy.factor(right), sympy.factor(theirs - right)
+        ratio = sympy.factor(theirs / right) if right != 0 else sympy.nan
+        if ratio.is_Symbol:  # shorter than the same long sum once more
+            difference = (ratio - 1) * sympy.Symbol("ours")
+        rows += [
+            (rf"\text{{printed}}{index}", theirs),
+            (rf"\text{{ours}}{index}", min(right, factored, key=sympy.count_ops)),
+            (rf"\text{{difference}}{index}", difference),
+        ]
+    return aligned(*rows)

@@ -1,0 +1,127 @@
+"""Checks that rest on a choice of ours, and the one test for each wording that papers share.
+
+*Readings* map each alternative to its result. A key is a label, or a tuple with a label for each
+of several choices. The tests return the three arguments of `Claims.holds` that follow the id.
+"""
+
+import itertools
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+Key = tuple[str, ...]
+ABOUT, NEGLIGIBLE = 0.25, 0.05
+
+
+class Test(NamedTuple):
+    outcomes: dict[Key, bool]
+    computed: str
+    test: str
+
+
+def as_readings(value: Any) -> dict[Key, Any]:
+    """Readings with tuples for keys. Anything but a mapping is the only reading."""
+    if not isinstance(value, Mapping):
+        return {(): value}
+    readings = {key if isinstance(key, tuple) else (key,): one for key, one in value.items()}
+    if len({len(key) for key in readings}) != 1:
+        raise ValueError("Give at least one reading, and as many labels to each as to the others.")
+    return readings
+
+
+def ranges(keys: Any) -> str:
+    """The alternatives that were tried, choice by choice."""
+    return "; ".join(" / ".join(dict.fromkeys(labels)) for labels in zip(*keys, strict=True))
+
+
+def flips(outcomes: Mapping[Key, str]) -> str:
+    """Where each outcome occurs, told by the fewest choices that decide it."""
+    choices = range(len(next(iter(outcomes))))
+    for deciding in (c for n in choices for c in itertools.combinations(choices, n + 1)):
+        found = {(tuple(key[i] for i in deciding), result): 0 for key, result in outcomes.items()}
+        if len(dict(found.keys())) == len(found):
+            break
+    places: dict[str, list[str]] = {}
+    for labels, result in found:
+        places.setdefault(result, []).append(" with ".join(labels))
+    commonest = max(places, key=lambda result: len(places[result]))
+    parts = [f"{result} for {' or '.join(where)}" for result, where in places.items()]
+    if len(places[commonest]) > 4:
+        del parts[list(places).index(commonest)]
+        parts.append(f"{commonest} otherwise")
+    return f"The verdict flips: it {', and '.join(parts)}."
+
+
+def halved_and_doubled(limit: float) -> list[float]:
+    """The range over which every threshold of ours is tried."""
+    return [limit / 2, limit, 2 * limit]
+
+
+def span(values: Any, show: Callable[[Any], str]) -> str:
+    """The least and the greatest value, or one if both look the same."""
+    return " to ".join(dict.fromkeys(map(show, (min(values), max(values)))))
+
+
+def _under(shares: Mapping[Key, float], limit: float, found: str, test: str) -> Test:
+    outcomes = {
+        (*key, f"a limit of {100 * trial:g} %"): bool(share < trial)
+        for key, share in shares.items()
+        for trial in halved_and_doubled(limit)
+    }
+    return Test(outcomes, found.format(span(shares.values(), lambda s: f"{100 * s:.1f} %")), test)
+
+
+def about(printed: float, computed: Any) -> Test:
+    """For "about 60": the gap is under a quarter of the printed number."""
+    values = as_readings(computed)
+    gaps = {key: abs(value / printed - 1) for key, value in values.items()}
+    shown = span(values.values(), lambda value: f"{float(f'{value:.3g}'):,.10g}")
+    return _under(gaps, ABOUT, f"{shown}, which is {{}} off", "“about”")
+
+
+def vanishes(curves: Any) -> Test:
+    """For "goes to zero": each curve ends under a twentieth of its peak."""
+    left = {}
+    for key, one in as_readings(curves).items():
+        frame = pd.DataFrame(one).abs()
+        left[key] = (frame.iloc[-1] / frame.max()).max()
+    return _under(left, NEGLIGIBLE, "{} of the peak is left at the end", "“vanishes”")
+
+
+def steady(curves: Any, since: float | None = None) -> Test:
+    """For "is steady": each curve moves by under a twentieth of its range from then on.
+
+    If the paper names no time, the last quarter of the run is judged.
+    """
+    moved = {}
+    for key, one in as_readings(curves).items():
+        frame = pd.DataFrame(one)
+        late = frame.loc[0.75 * frame.index[-1] if since is None else since :]
+        moved[key] = ((late.max() - late.min()) / (frame.max() - frame.min())).max()
+    when = "in the last quarter" if since is None else f"after t = {since:g}"
+    return _under(moved, NEGLIGIBLE, f"a movement of {{}} of the range {when}", "“steady”")
+
+
+def agrees(curves: Any, reference: Any) -> Test:
+    """For "agrees with": no curve strays by a twentieth of its reference's height."""
+    apart, reference = {}, pd.DataFrame(reference)
+    for key, one in as_readings(curves).items():
+        gaps = (pd.DataFrame(one) - reference.to_numpy()).abs()
+        apart[key] = (gaps.max() / reference.abs().max().to_numpy()).max()
+    return _under(apart, NEGLIGIBLE, "a gap of {} of the curve's height", "“agrees”")
+
+
+def larger(curves: Any, sign: int = 1) -> Test:
+    """For "more as p rises": from column to column, the peak grows, and so does the mean over time.
+
+    With `sign` −1 it is "fewer", and the lowest point stands for the peak.
+    """
+    outcomes = {}
+    for key, one in as_readings(curves).items():
+        frame = sign * pd.DataFrame(one)
+        for name, sizes in {"the extreme": frame.max(), "the mean over time": frame.mean()}.items():
+            outcomes[(*key, name)] = bool((np.diff(sizes) > 0).all())
+    found = f"that order in {sum(outcomes.values())} of {len(outcomes)} readings"
+    return Test(outcomes, found, "“more”" if sign > 0 else "“fewer”")
