@@ -1,10 +1,13 @@
 """Compare regenerated outputs with the stored ones, for ``--check``."""
 
+import base64
 import csv
 import math
 from collections.abc import Iterator
 from pathlib import Path
 
+from epilib.runner.notebooks import Notebook
+from epilib.runner.pictures import compare_pictures
 from epilib.runner.results import Results
 
 DEFAULT_RTOL = 1e-6
@@ -14,23 +17,52 @@ def differences(stored: Results, fresh: Results) -> Iterator[str]:
     """A sentence for each stored file or verdict that the fresh run does not bear out."""
     if any(map(lacks_outputs, stored.notebook.cells)):
         yield f"{stored.notebook.path.name}: it is stored without its outputs"
+    if stored.notebook.departure:
+        yield f"{stored.notebook.path.name}: {stored.notebook.departure}"
     old, new = ({path.name: path for path in side.files} for side in (stored, fresh))
-    tolerances = {row["name"]: row.get("rtol") for row in stored.rows("outputs.csv")}
+    listed = {row["name"]: row.get("rtol") for row in stored.rows("outputs.csv")}
+
+    def rtol(name: str) -> float:
+        return float(listed.get(name) or DEFAULT_RTOL)
+
     for name in sorted(old.keys() | new.keys()):
+        problem = None
         if name not in new:
-            yield f"{name}: stored, but no longer written"
+            problem = "stored, but no longer written"
         elif name not in old:
-            yield f"{name}: written, but not stored"
+            problem = "written, but not stored"
         elif name == "claims.csv" and (verdicts := list(_changed_verdicts(stored, fresh))):
             yield from verdicts
         elif name.endswith(".csv"):
-            rtol = float(tolerances.get(old[name].stem) or DEFAULT_RTOL)
             # Claims are rounded already, and a tolerance must not excuse a change to itself.
             exact = name in ("claims.csv", "outputs.csv")
-            if problem := compare_tables(old[name], new[name], 0 if exact else rtol):
-                yield f"{name}: {problem}"
+            problem = compare_tables(old[name], new[name], 0 if exact else rtol(old[name].stem))
+        elif name.endswith(".png"):
+            pair = old[name].read_bytes(), new[name].read_bytes()
+            problem = compare_pictures(*pair, rtol(old[name].stem))
         elif name == "findings.md" and stored.findings != fresh.findings:
-            yield f"{name}: the text differs"
+            problem = "the text differs"
+        if problem:
+            yield f"{name}: {problem}"
+    before, after = _shown(stored.notebook), _shown(fresh.notebook)
+    for cell, number in sorted(before.keys() | after.keys()):
+        problem = "it is not both stored and drawn"
+        if (cell, number) in before and (cell, number) in after:
+            (name, was), (_, now) = before[cell, number], after[cell, number]
+            problem = compare_pictures(was, now, rtol(name))
+        if problem:
+            yield f"{stored.notebook.path.name}, picture {number} of cell {cell}: {problem}"
+
+
+def _shown(notebook: Notebook) -> dict[tuple[int, int], tuple[str, bytes]]:
+    """The name and bytes of each picture in a notebook, which is what its readers see."""
+    pictures = {}
+    for place, cell in enumerate(notebook.cells, 1):
+        outputs = [output.get("data", {}) for output in cell.get("outputs", [])]
+        for number, data in enumerate((one for one in outputs if "image/png" in one), 1):
+            name = "".join(data.get("text/plain", "")).strip("<>")
+            pictures[place, number] = name, base64.b64decode("".join(data["image/png"]) + "==")
+    return pictures
 
 
 def lacks_outputs(cell: dict) -> bool:

@@ -18,8 +18,9 @@ from matplotlib.figure import Figure
 
 from epilib.report import style
 from epilib.runner.jobs import Job
+from epilib.runner.markup import escape, table
 from epilib.runner.outputs import write
-from epilib.runner.replication import MARK, escape, table
+from epilib.runner.replication import MARK
 from epilib.runner.results import Results
 
 LONGEST_LEGEND = 30

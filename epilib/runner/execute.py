@@ -4,6 +4,7 @@ It reads ``job.json`` and ``source.ipynb`` in a staging folder, keeps ``progress
 leaves the executed notebook in ``out/`` or the reason for a failure in ``error``.
 """
 
+import csv
 import json
 import os
 import re
@@ -86,9 +87,25 @@ def execute(folder: Path, job: dict[str, Any]) -> str | None:
             reach(None)
             return problem
     normalise(notebook)
+    write_sections(notebook, folder / "out" / "sections.csv")
     text = nbformat.writes(notebook) + "\n"
     (folder / "out" / f"{job['name']}.ipynb").write_bytes(text.encode("utf-8"))
     return None
+
+
+def write_sections(notebook: Any, path: Path) -> None:
+    """Note the heading under which each verdict is shown, for the report to link to."""
+    heading, rows = "", {}
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            # Viewers disagree on the anchor of a heading with mathematics, so those are passed over.
+            heading = [heading, *re.findall(r"(?m)^#+ +([^$\n]+?) *$", cell.source)][-1]
+        for output in cell.get("outputs", []):
+            if claim := output.get("metadata", {}).get("claim"):
+                rows[claim] = heading
+    if rows:
+        with open(path, "w", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows([("id", "section"), *rows.items()])
 
 
 def normalise(notebook: Any) -> None:

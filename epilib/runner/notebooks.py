@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from epilib.resources import ROOT
+from epilib.resources import DATA, ROOT
 
 NOTEBOOKS = ROOT / "notebooks"
 TEMPLATES = NOTEBOOKS / "templates"
@@ -66,6 +66,29 @@ class Notebook:
         except SyntaxError as error:
             raise ValueError(f"the parameters cell of {self.name} is not valid: {error}") from None
         return dict(map(self._assignment, statements))
+
+    @property
+    def departure(self) -> str:
+        """How the parameters cell departs from the paper's values; empty if it does not."""
+        file = DATA / self.name / "parameters.json"
+        if not (self.is_paper and file.is_file()):
+            return ""
+        try:
+            paper = dict(json.loads(file.read_bytes()))
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"{file} must map each parameter to its value ({error})") from None
+        if self.tagged("injected-parameters"):
+            return "it has a cell of injected parameters"
+        try:
+            ours = json.loads(json.dumps(self.defaults, default=repr))
+        except ValueError:
+            return "its parameters cell no longer holds only the paper's plain values"
+        edits = [
+            f"{name} = {ours[name]!r}" if name in ours else f"{name} is gone"
+            for name in paper | ours
+            if ours.get(name, ...) != paper.get(name, ...)
+        ]
+        return f"its parameters cell was edited ({', '.join(edits)})" if edits else ""
 
     def _assignment(self, statement: ast.stmt) -> tuple[str, Any]:
         match statement:

@@ -87,8 +87,11 @@ def _formula(match: re.Match[str]) -> str:
 
 def _anchored(heading: re.Match[str]) -> str:
     words = html.unescape(re.sub("<[^>]*>|\ue000[0-9]+\ue001", "", heading[2]))
-    anchor = re.sub(r"[^\w -]", "", words).lower().replace(" ", "-")
-    return f'<h{heading[1]} id="{anchor}">{heading[2]}</h{heading[1]}>'
+    return f'<h{heading[1]} id="{anchor(words)}">{heading[2]}</h{heading[1]}>'
+
+
+def anchor(heading: str) -> str:
+    return re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-")
 
 
 def notebook_body(notebook: Notebook) -> str:

@@ -4,6 +4,7 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
+from collections import Counter
 from pathlib import Path
 
 from epilib.resources import INSTALLED
@@ -23,19 +24,29 @@ def regenerate(notebooks: list[Notebook], options: Namespace) -> int:
         options.out or options.p or options.format != "png"
     )
     html = site.check_folder(options.html) if options.html else None
-    if html and as_stored and all(results.stored(one).folder.is_dir() for one in notebooks):
+    edited = [notebook for notebook in notebooks if notebook.departure]
+    is_built = all(results.stored(one).folder.is_dir() for one in notebooks)
+    if html and as_stored and is_built and not edited:
         print(f"Site: {site.write_site([results.stored(one) for one in notebooks], html)}")
         return 0
-    out = None if as_stored and not INSTALLED else _destination(notebooks, options.out)
+    kept = [one for one in notebooks if as_stored and not INSTALLED and one not in edited]
+    out = _destination(notebooks, options.out) if kept != notebooks else None
+    for notebook in edited:
+        print(
+            f"{notebook.name} is a what-if run, because {notebook.departure}. It goes to {out}, and "
+            f"its record is left alone. The paper's values are in data/{notebook.name}/parameters.json."
+        )
 
     outcomes = _run(jobs, options.jobs)
     # Nothing is filed before the last notebook ends, so an interrupted run changes nothing.
     with uninterrupted():
-        filed = _file(outcomes, out)
-        if filed:
-            report = replication.update_delivered(out) if out else replication.update_stored()
+        filed = _file(outcomes, out, kept)
+        stored = [one for one in filed if one.notebook in kept]
+        reports = [replication.update_stored()] if stored else []
+        if out and filed != stored:
+            reports.append(replication.update_delivered(out))
     if filed:
-        print(f"\n{summary(filed)}\n\nReport: {report}")
+        print(f"\n{summary(filed)}\n", *(f"Report: {report}" for report in reports), sep="\n")
     if html and filed:
         print(f"Site: {site.write_site(filed, html)}")
     failed = _tell_failures(outcomes)
@@ -54,14 +65,15 @@ def check(notebooks: list[Notebook], options: Namespace) -> int:
         out = _destination(notebooks, options.out or Path(scratch))
         outcomes = _run(jobs, options.jobs)
         with uninterrupted():
-            filed = _file(outcomes, out)
+            filed = _file(outcomes, out, [])
             replication.update_delivered(out)
         by_name = {notebook.name: notebook for notebook in notebooks}
         changed = 0
         for fresh in filed:
             problems = list(differences(results.stored(by_name[fresh.name]), fresh))
-            tables = sum(path.suffix == ".csv" for path in fresh.files)
-            verdict = "DIFFERS" if problems else f"{tables} CSV files agree with figures/"
+            kinds = Counter(path.suffix for path in fresh.files)
+            agreed = f"{kinds['.csv']} CSV files and {kinds['.png']} pictures agree with figures/"
+            verdict = "DIFFERS" if problems else agreed
             print(f"{fresh.name}: {verdict}", *problems, sep="\n  ")
             changed += bool(problems)
     if _tell_failures(outcomes) or changed:
@@ -93,17 +105,20 @@ def _run(jobs: list[Job], workers: int | None) -> dict[Job, Result]:
     return {job: outcomes[job] for job in jobs}
 
 
-def _file(outcomes: dict[Job, Result], out: Path | None) -> list[Results]:
-    """File each success in the output folder or, without one, as the stored outputs."""
+def _file(outcomes: dict[Job, Result], out: Path | None, kept: list[Notebook]) -> list[Results]:
+    """File each success as the stored outputs if it is to be `kept`, or else in the folder `out`."""
     filed = []
     for job, result in outcomes.items():
         if result.error:
             continue
-        if out:
-            outputs.deliver(out / job.label, result.files, parameters=job.parameters)
-        elif not outputs.store(job.notebook, result.files):
+        if out and job.notebook not in kept:
+            facts = {"parameters": job.parameters, "departure": job.notebook.departure}
+            outputs.deliver(out / job.label, result.files, **facts)
+            filed.append(results.delivered(out, job.label))
+            continue
+        if not outputs.store(job.notebook, result.files):
             print(f"{job.label} was edited during the run, and is left as it is.", file=sys.stderr)
-        filed.append(results.delivered(out, job.label) if out else results.stored(job.notebook))
+        filed.append(results.stored(job.notebook))
     return filed
 
 

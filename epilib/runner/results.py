@@ -35,6 +35,11 @@ class Results:
         return read_record(self.folder).get("parameters", {})
 
     @property
+    def departure(self) -> str:
+        """How the notebook's parameters cell had been edited, if it had."""
+        return read_record(self.folder).get("departure", "")
+
+    @property
     def captions(self) -> dict[str, str]:
         """The figures and tables, by file name without suffix, in reading order."""
         return {row["name"]: row["caption"] for row in self.rows("outputs.csv")}

@@ -9,7 +9,7 @@ from urllib.parse import quote, unquote, urlsplit
 from epilib.resources import DATA, ROOT
 from epilib.runner.notebooks import FIGURES, NOTEBOOKS
 from epilib.runner.outputs import output_folder, write
-from epilib.runner.pages import markdown, notebook_body, page
+from epilib.runner.pages import anchor, markdown, notebook_body, page
 from epilib.runner.replication import is_foreign, report
 from epilib.runner.results import Results
 
@@ -45,7 +45,7 @@ def write_site(papers: list[Results], folder: Path) -> Path:
             if path.is_relative_to(DATA) and path.is_file():
                 addresses[path] = path.relative_to(ROOT).as_posix()
                 files[folder / addresses[path]] = path.read_bytes()
-            fragment = f"#{html.escape(parts.fragment)}" if parts.fragment else ""
+            fragment = f"#{quote(anchor(unquote(parts.fragment)))}" if parts.fragment else ""
             return quote(addresses[path]) + fragment if path in addresses else None
 
         def link(match: re.Match[str]) -> str:
