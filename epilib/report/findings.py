@@ -42,8 +42,8 @@ class Findings:
                 raise ValueError(f"{min(shared)} has two causes, {other} and {name}.")
         verdicts = {id: self.claims.verdict(id) for id in claims}
         self.causes.pop(name, None)
-        if all(verdicts.values()) and "differs" in verdicts.values():
-            failing = [id for id in claims if verdicts[id] not in BORNE_OUT]
+        failing = [id for id in claims if verdicts[id] not in BORNE_OUT]
+        if failing and all(verdicts.values()):
             self.causes[name] = _one_line(title), _one_line(effect), failing
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
@@ -78,7 +78,7 @@ class Findings:
                 f"{n}. {row.conclusion}: **{row.status.replace('_', ' ')}**. {row.reason}".strip()
                 for n, row in enumerate(conclusions.itertuples(), 1)
             ],
-            "Why claims differ, weightiest first": [
+            "Causes, weightiest first": [
                 f"- **{row.title}.** {row.effect}" for row in causes.itertuples()
             ],
             "Our remarks": [f"- {remark}" for remark in self.remarks],

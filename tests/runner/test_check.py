@@ -1,10 +1,13 @@
 """Proof that --check and nbval pass what is unchanged, and catch what is not."""
 
 import json
+import re
 
 import pytest
 
 from epilib.runner.compare import compare_tables
+
+from .stand_in import write_notebook
 
 
 def strip(path):
@@ -26,6 +29,30 @@ def test_check_catches_a_changed_number(compendium):
     compendium.edit("figures/01_first/figure_1_1.csv", "1.6487213", "1.6488213")
     printed = compendium.run("01_first", "--check", status=1)
     assert "figure_1_1.csv: row 3, column 'Cases' was '1.6488213' and is now '1.6487213'" in printed
+
+
+def test_check_catches_a_wrong_curve_a_wrong_label_and_other_bytes(compendium):
+    draw = (
+        "import os, pandas\n"
+        "from epilib.report import Report, lines\n"
+        "curves = pandas.DataFrame({'I': [1, 3, 2]})\n"
+        "report = Report('03_drawn')\n"
+        "report.figure('figure_1', lines(+1 * curves, 'days', 'people'), curves, 'A curve')\n"
+        "report.figure('figure_2', lines(curves, 'days', 'cases'), curves, 'A label')\n"
+        "report.figure('figure_3', lines(curves, 'days', 'people'), curves, 'Bytes')\n"
+        "report.figure('figure_4', lines(curves, 'days', 'people'), curves, 'Untouched')"
+    )
+    write_notebook(compendium.root / "notebooks/03_drawn.ipynb", draw)
+    compendium.run("03")
+    compendium.edit("notebooks/03_drawn.ipynb", "+1 * curves", "-3 * curves")
+    compendium.edit("notebooks/03_drawn.ipynb", "'cases'", "'bases'")
+    (compendium.root / "figures/03_drawn/figure_3.png").write_bytes(b"other")
+    printed = compendium.run("03", "--check", status=1)
+    assert re.search(r"figure_1.png: \d+ pixels are out of place", printed)
+    assert "figure_2.png: it had the labels ['cases'] and now has ['bases']" in printed
+    assert "figure_3.png: it is not a readable picture" in printed
+    assert "03_drawn.ipynb, picture 2 of cell 1: it had the labels" in printed
+    assert "figure_4" not in printed and ".csv" not in printed
 
 
 def test_check_catches_verdicts_files_and_stripped_notebooks(compendium):

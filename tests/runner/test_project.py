@@ -3,15 +3,16 @@
 import re
 import tomllib
 from collections import Counter
+from urllib.parse import unquote
 
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from epilib.resources import ROOT
-from epilib.runner import replication, results
+from epilib.runner import replication, results, verdicts
 from epilib.runner.notebooks import FIGURES, papers
-from epilib.runner.pages import markdown, notebook_body
+from epilib.runner.pages import anchor, markdown, notebook_body
 
 from .stand_in import read_rows
 
@@ -53,7 +54,9 @@ def test_the_citation_file_has_our_version_and_a_reference_a_paper():
 
 def test_the_readme_scoreboard_counts_the_stored_claims():
     board = read("README.md").split("<!-- scoreboard -->")[1].split("<!-- /scoreboard -->")[0]
-    *rows, total = [line.strip("| ").split(" | ") for line in board.strip().splitlines()[2:]]
+    assert board.strip() == verdicts.overview(results.all_stored(), ROOT)
+    claims = board.split("\n\n")[1]
+    *rows, total = [line.strip("| ").split(" | ") for line in claims.splitlines()[2:]]
     overall = Counter()
     for row, paper in zip(rows, papers(), strict=True):
         counts = Counter(row["verdict"] for row in read_rows(FIGURES / paper.name / "claims.csv"))
@@ -65,6 +68,31 @@ def test_the_readme_scoreboard_counts_the_stored_claims():
         ]
         overall += counts
     assert list(map(int, total[1:-1])) == [overall[verdict] for verdict in results.VERDICTS]
+
+
+def test_each_paper_has_conclusions_and_a_cause_for_all_that_differs():
+    for paper in results.all_stored():
+        claims, conclusions = paper.rows("claims.csv"), paper.rows("conclusions.csv")
+        printed = read_rows(ROOT / "data" / paper.name / "printed.csv")
+        assert {row["id"] for row in claims} == {row["id"] for row in printed}
+        assert 3 <= len(conclusions) <= 5
+        assert all(row["reason"] or row["status"] == "standing" for row in conclusions)
+        titles = {row["cause"]: row["title"] for row in paper.rows("causes.csv")}
+        typeset = {row["id"] for row in paper.rows("formulas.csv")}
+        for row in (row for row in claims if row["verdict"] == "differs"):
+            assert titles[row["cause"]] != row["claim"], row["id"]
+            assert row["id"] in typeset or not row["tolerance"].startswith("exact")
+        assert not paper.notebook.departure
+        assert (ROOT / "data" / paper.name / "parameters.json").is_file()
+
+
+def test_each_link_in_the_report_names_a_heading_of_its_notebook():
+    links = re.findall(r"\(\.\./notebooks/(\w+)\.ipynb#([^)]+)\)", read("figures/README.md"))
+    pages = {paper.name: notebook_body(paper) for paper in papers()}
+    assert {name for name, _ in links} == set(pages)
+    assert [
+        link for link in links if f'id="{anchor(unquote(link[1]))}"' not in pages[link[0]]
+    ] == []
 
 
 def test_the_report_and_the_manifest_match_the_stored_outputs():

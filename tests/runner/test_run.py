@@ -8,6 +8,8 @@ import psutil
 import pytest
 import yaml
 
+from epilib.runner.notebooks import Notebook
+
 from .stand_in import finish, read_rows, wait_until_gone, waiting_kernels, write_notebook
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
@@ -24,10 +26,12 @@ def test_a_plain_run_stores_outputs_and_reports_on_them(first_run):
     report = (root / "figures/README.md").read_text(encoding="utf-8")
     assert "| [Growth of 01_first](../notebooks/01_first.ipynb) | 1 | 0 | 1 | 0 | 2 |" in report
     assert "![Figure 1.1](02_second/figure_1_1.png)" in report
-    assert r"| p. 4 | \|x\| \< 9 | 9 | 12 |" in report
+    assert r"[p. 4](../notebooks/01_first.ipynb): \|x\| \< 9. Printed: 9. We get: 12." in report
+    assert "The authors have not been\ncontacted." in report
     assert report.index("Scoreboard") < report.index("peak comes early") < report.index("Gallery")
     readme = (root / "README.md").read_text(encoding="utf-8")
-    assert readme.endswith("| **All** | 2 | 0 | 2 | 0 | 4 |\n<!-- /scoreboard -->\nAfter\n")
+    assert "| **All** | 2 | 0 | 2 | 0 | 4 |\n" in readme
+    assert readme.endswith("contacted.\n<!-- /scoreboard -->\nAfter\n")
 
 
 def test_the_manifest_lists_exactly_what_a_clean_run_makes(first_run):
@@ -51,6 +55,25 @@ def test_changed_parameters_leave_the_stored_outputs_alone(compendium):
     assert read_rows(runs / "01_first/table_4.csv")[0]["value"] == "1e+10"
     assert (runs / "01_first/figure_1_1.svg").is_file()
     assert "beta = 1e-10" in (runs / "README.md").read_text(encoding="utf-8")
+    after = compendium.snapshot()
+    assert {path: after[path] for path in after if not path.is_relative_to(runs)} == before
+
+
+@pytest.mark.parametrize(
+    ("value", "why"), [("0.8", "was edited (beta = 0.8)"), ("4 / 5", "the paper's plain values")]
+)
+def test_an_edited_parameters_cell_is_a_what_if_run(compendium, value, why):
+    for name in ("01_first", "02_second"):
+        values = Notebook(compendium.root / f"notebooks/{name}.ipynb").defaults
+        (folder := compendium.root / "data" / name).mkdir(parents=True)
+        (folder / "parameters.json").write_text(json.dumps(values), encoding="utf-8")
+    compendium.edit("notebooks/01_first.ipynb", "beta = 0.5", f"beta = {value}")
+    before, runs = compendium.snapshot(), compendium.root / "runs"
+    printed = compendium.run()
+    assert "01_first is a what-if run" in printed and why in printed
+    assert read_rows(runs / "01_first/table_4.csv")[0]["value"] == "1.25"
+    assert why in (runs / "README.md").read_text(encoding="utf-8")
+    assert not (runs / "02_second").exists()
     after = compendium.snapshot()
     assert {path: after[path] for path in after if not path.is_relative_to(runs)} == before
 

@@ -1,0 +1,175 @@
+"""The rules of docs/verdicts.md, as far as code applies them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import sympy
+
+from epilib.report import formulas, readings
+from epilib.report.claims import Claims
+from epilib.report.findings import Findings
+
+PRINTED = """id,where,claim,printed,repair
+peak,Table 1,The peak,5,5 => 6
+slip,Equation 1,A root,a + b,a + b => a - b
+scramble,Equation 2,A root,b*b + c,b*b + c => a - b
+matrix,Equation 3,The Jacobian,a | 0; 0 | a + b,
+steady,Section 3,It settles,steady,
+"""
+a, b = sympy.symbols("a b")
+NAMES = {"a": a, "b": b}
+
+
+@pytest.fixture
+def claims(tmp_path):
+    (tmp_path / "printed.csv").write_text(PRINTED)
+    (tmp_path / "remarks.csv").write_text("id,where,claim,printed\nours,,Is it wise,\n")
+    return Claims(tmp_path / "printed.csv", ["a"], [])
+
+
+def row(claims, id):
+    return claims.table(complete=False).set_index("id").loc[id]
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "verdict"),
+    [
+        ({"x": True, "y": True}, "reproduced"),
+        ({"x": False, "y": False}, "differs"),
+        ({"x": True, "y": False}, "not_checkable"),
+        ({"x": False, "y": True}, "not_checkable"),
+    ],
+)
+def test_a_verdict_must_survive_every_reading(claims, outcomes, verdict):
+    values = {key: 5.0 if true else 9.0 for key, true in outcomes.items()}
+    for check in (
+        lambda: claims.holds("peak", outcomes, "", ""),
+        lambda: claims.number("peak", values),
+        lambda: claims.search("peak", {key: [False, not true] for key, true in outcomes.items()}),
+        lambda: claims.column(
+            "peak", pd.Series([5]), {key: pd.Series([v]) for key, v in values.items()}, 0.1
+        ),
+    ):
+        check()
+        assert claims.verdict("peak") == verdict
+        assert "x / y" in row(claims, "peak")["tolerance"]
+
+
+def test_a_flip_is_told_by_the_choice_that_decides_it(claims):
+    outcomes = {(n, limit): n == "215" for n in ("215", "2¹⁵") for limit in ("tight", "loose")}
+    claims.sampled("peak", {key: 0.5 * fits for key, fits in outcomes.items()}, 0.01, "")
+    assert row(claims, "peak")[["verdict", "note"]].tolist() == [
+        "not_checkable",
+        "The verdict flips: it is a plausible draw for 215, and fails for 2¹⁵.",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("id", "ours", "options", "verdict"),
+    [
+        ("slip", a + b, {}, "reproduced"),
+        ("slip", a - b, {}, "not_checkable"),
+        ("slip", a - b, {"inherited": True}, "differs"),
+        ("slip", a * b, {}, "differs"),
+        ("scramble", a - b, {}, "differs"),
+        ("scramble", a - b, {"garbled": "The line is torn."}, "not_checkable"),
+    ],
+)
+def test_only_a_lone_slip_is_excused(claims, id, ours, options, verdict):
+    claims.formula(id, ours, NAMES, **options)
+    assert claims.verdict(id) == verdict
+    assert ("read as `a - b`" in row(claims, id)["note"]) == (ours == a - b)
+
+
+def test_a_lone_digit_is_excused_only_if_the_repair_works(claims):
+    for value, verdict in [(5, "reproduced"), (6, "not_checkable"), (7, "differs")]:
+        claims.number("peak", value)
+        assert claims.verdict("peak") == verdict
+
+
+@pytest.mark.parametrize(
+    ("text", "repaired", "lone"),
+    [
+        ("(eta + mu^2)", "(eta + mu)^2", True),
+        ("N*mu*k_1^2", "N*mu^2*k_1", True),
+        ("b*y*a", "b*y - a", True),
+        ("lambda*(b + c)", "(b + c)", True),
+        ("gamma_2*x", "gamma_1*x", True),
+        ("alpha - 1", "1 - alpha", False),
+        ("a + b + c", "a - b - c", False),
+        ("a + b + c", "b + c - d", False),
+        ("x", "x + y", False),
+    ],
+)
+def test_what_counts_as_one_character(text, repaired, lone):
+    assert formulas.is_slip(text, f"{text} => {repaired}") == lone
+
+
+def test_a_formula_that_differs_is_typeset_beside_ours(claims):
+    claims.formula("matrix", sympy.diag(a, a - b), NAMES)
+    assert claims.typeset["matrix"].splitlines()[1:-1] == [
+        r"\text{printed}_{2,2} &= a + b \\",
+        r"\text{ours}_{2,2} &= a - b \\",
+        r"\text{difference}_{2,2} &= 2 b",
+    ]
+
+
+def test_a_remark_is_not_counted_and_supports_no_conclusion(claims):
+    claims.holds("ours", False, "", "")
+    assert claims.table(complete=False).empty
+    with pytest.raises(ValueError, match="the paper's own claims"):
+        Findings(claims).conclusion("It is wise", ["ours"], "", False)
+
+
+@pytest.mark.parametrize(
+    ("share", "outcomes"),
+    [(0.02, [True, True, True]), (0.04, [False, True, True]), (0.11, [False, False, False])],
+)
+def test_each_wording_is_tried_at_three_limits(share, outcomes):
+    curve = pd.Series([1, 0.5, share, 0.0], [0, 1, 3, 4])
+    for test in (
+        readings.vanishes(curve[:3]),
+        readings.steady(curve),
+        readings.steady(curve, since=2),
+        readings.agrees(curve + share, curve),
+        readings.about(10, 10 + 50 * share),
+    ):
+        assert list(test.outcomes.values()) == outcomes
+
+
+def test_more_means_the_peak_and_the_mean():
+    taller_but_thinner = pd.DataFrame({"low": [0, 2, 2, 2], "high": [0, 3, 0, 0]})
+    assert list(readings.larger(taller_but_thinner).outcomes.values()) == [True, False]
+    assert all(readings.larger(pd.DataFrame(np.arange(6).reshape(3, 2)[:, ::-1]), -1)[0].values())
+
+
+def test_conclusions_are_computed_and_causes_ordered_by_them(claims):
+    for id in ("peak", "slip", "scramble", "matrix"):
+        claims.holds(id, False, "", "")
+    claims.holds("steady", True, "", "")
+    findings = Findings(claims)
+    findings.cause("harmless", "Two slips", "None.", ["slip", "scramble"])
+    findings.cause("grave", "The peak", "Much.", ["peak", "steady"])
+    findings.conclusion("A", ["steady"], "unused", False)
+    findings.conclusion("B", ["steady", "matrix"], "mended", True)
+    findings.conclusion("C", ["peak"], "wrong", False)
+    table, conclusions, causes = findings.tables()
+    assert conclusions[["status", "reason"]].to_numpy().tolist() == [
+        ["standing", ""],
+        ["standing_with_a_correction", "mended"],
+        ["not_supported", "wrong"],
+    ]
+    assert causes["cause"].tolist() == ["grave", "matrix", "harmless"]
+    assert causes["conclusions"].tolist() == ["3", "2", ""]
+    assert table["cause"].tolist() == ["grave", "harmless", "harmless", "matrix", ""]
+    with pytest.raises(ValueError, match="slip has two causes"):
+        findings.cause("another", "", "", ["slip"])
+
+
+def test_a_notebook_with_conclusions_must_examine_every_claim(claims):
+    claims.holds("steady", True, "", "")
+    findings = Findings(claims)
+    assert len(findings.tables()[0]) == 1
+    findings.conclusion("A", ["steady"], "", False)
+    with pytest.raises(ValueError, match="no verdict: peak"):
+        findings.tables()
