@@ -110,7 +110,7 @@ def test_a_formula_that_differs_is_typeset_beside_ours(claims):
     assert claims.typeset["matrix"].splitlines()[1:-1] == [
         r"\text{printed}_{2,2} &= a + b \\",
         r"\text{ours}_{2,2} &= a - b \\",
-        r"\text{difference}_{2,2} &= 2 b",
+        r"(\text{printed} - \text{ours})_{2,2} &= 2 b",
     ]
 
 
@@ -173,3 +173,32 @@ def test_a_notebook_with_conclusions_must_examine_every_claim(claims):
     findings.conclusion("A", ["steady"], "", False)
     with pytest.raises(ValueError, match="no verdict: peak"):
         findings.tables()
+
+
+def test_a_flat_curve_is_steady_and_an_empty_one_has_vanished():
+    assert all(readings.steady(pd.Series([5.0] * 9)).outcomes.values())
+    assert all(readings.vanishes(pd.Series([0.0] * 9)).outcomes.values())
+
+
+CURVE = pd.Series([4.0, 2.0, 0.0])
+
+
+@pytest.mark.parametrize(
+    ("check", "message"),
+    [
+        (lambda c: c.holds("steady", *readings.steady(CURVE, since=9)), "value missing"),
+        (lambda c: c.holds("steady", *readings.vanishes(CURVE.shift(-1))), "value missing"),
+        (lambda c: c.about("peak", np.nan), "value missing"),
+        (lambda c: readings.larger(CURVE), "two or more curves"),
+        (lambda c: readings.agrees(CURVE, CURVE.set_axis([5, 6, 7])), "the same times"),
+        (lambda c: c.column("peak", CURVE[:0], CURVE[:0], 1), "no printed entry"),
+        (lambda c: c.sampled("peak", 7, 0.05, ""), "between 0 and 1"),
+        (lambda c: c.number("peak", 5, tolerance=-1), "must not be negative"),
+        (lambda c: c.number("steady", 5), "'steady' is not a number"),
+        (lambda c: c.verdict("peak"), "not been checked yet"),
+        (lambda c: Findings(c).cause("a", "b", "peak", []), "and its claims"),
+    ],
+)
+def test_an_empty_or_broken_test_gives_no_verdict(claims, check, message):
+    with pytest.raises(ValueError, match=message):
+        check(claims)

@@ -6,7 +6,7 @@ any `repair` of that text. `remarks.csv` beside it lists statements of ours, whi
 """
 
 from collections.abc import Iterable, Mapping
-from decimal import Decimal
+from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
@@ -31,14 +31,23 @@ Needs = Iterable[str] | None
 
 def half_unit(printed: str) -> float:
     """The most that rounding can have moved a printed number: 0.005 for "1.25"."""
-    return 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
+    try:
+        return 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
+    except InvalidOperation:
+        raise ValueError(f"The printed {printed!r} is not a number such as 2.5 or 1e6.") from None
 
 
 def _ledger(file: Path) -> pd.DataFrame:
     columns = [*COLUMNS[1:4], "repair"]
     if not file.exists():
         return pd.DataFrame(columns=["id", *columns]).set_index("id")
-    rows = pd.read_csv(file, dtype=str, keep_default_na=False, index_col="id")
+    rows = pd.read_csv(file, dtype=str, keep_default_na=False)
+    if not (set(COLUMNS[:3]) <= set(rows) and isinstance(rows.index, pd.RangeIndex)):
+        raise ValueError(
+            f"{file} needs the columns id, where, claim and printed, with commas between them "
+            "and quotation marks around any text that has a comma."
+        )
+    rows = rows.set_index("id")
     if rows.index.has_duplicates:
         raise ValueError(f"{file.name} has the id {rows.index[rows.index.duplicated()][0]} twice.")
     return rows.assign(**{name: "" for name in columns if name not in rows}).fillna("")
@@ -55,7 +64,7 @@ class Claims:
     """
 
     def __init__(self, file: Path, names: Iterable[str], changed: Iterable[str]) -> None:
-        self.remarks = _ledger(file.with_name("remarks.csv"))
+        self._file, self.remarks = file, _ledger(file.with_name("remarks.csv"))
         self.printed = pd.concat([_ledger(file), self.remarks])
         self._names, self._changed = list(names), set(changed)
         self._rows: dict[str, list[str]] = {}
@@ -78,11 +87,12 @@ class Claims:
     ) -> None:
         """Compare to within `tolerance`, which by default is the printed rounding."""
         printed = self._entry(id)["printed"]
-        limit = half_unit(printed) if tolerance is None else tolerance
+        limit = half_unit(printed) if tolerance is None else checks.number("tolerance", tolerance)
         values = {key: float(value) for key, value in as_readings(computed).items()}
 
         def agrees(text: str, value: float) -> bool:
-            return abs(value - float(text)) <= limit * (1 + 1e-9)
+            allowed = half_unit(text) if tolerance is None else limit
+            return abs(value - float(text)) <= allowed * (1 + 1e-9)
 
         verdicts, repair = self._with_repair(id, values, agrees, inherited)
         digits = min(max(len(Decimal(printed).as_tuple().digits) + 1, 4), 9)
@@ -106,6 +116,8 @@ class Claims:
         needs: Needs = None,
     ) -> pd.DataFrame:
         """One verdict for a column of numbers; returns the first reading, entry by entry."""
+        if printed.empty:
+            raise ValueError(f"The column for {id} has no printed entry.")
         tables = {}
         for key, column in as_readings(computed).items():
             table = pd.DataFrame({"printed": printed.astype(float)}).assign(computed=column)
@@ -168,7 +180,8 @@ class Claims:
         self, id: str, true: Any, computed: str, test: str, note: str = "", needs: Needs = None
     ) -> None:
         """A statement, the outcome of an experiment on it, what was found and the `test` used."""
-        verdicts = {key: _verdict(outcome) for key, outcome in as_readings(true).items()}
+        outcomes = as_readings(true) if self.applies(needs) else {}
+        verdicts = {key: _verdict(outcome) for key, outcome in outcomes.items()}
         self._record(
             id, verdicts, computed, test, f"We get: {computed}. Test: {test}.", note, needs
         )
@@ -189,6 +202,8 @@ class Claims:
         self, id: str, p: Any, level: float, computed: str, note: str = "", needs: Needs = None
     ) -> None:
         """A random result, with its p-value under our own sampling distribution."""
+        if not all(0 <= value <= 1 for value in as_readings(p).values()):
+            raise ValueError(f"The p-value of {id} must lie between 0 and 1, not be {p}.")
         verdicts = {
             key: "within_sampling_error" if value > level else "differs"
             for key, value in as_readings(p).items()
@@ -205,7 +220,9 @@ class Claims:
 
     def verdict(self, id: str) -> str | None:
         """The verdict on a claim; None if it was left out."""
-        return None if id in self.left_out else self._rows[checks.known("claim", id, self._rows)][2]
+        if id not in self._rows and id not in self.left_out:
+            raise ValueError(f"{self._entry(id).name} has not been checked yet.")
+        return None if id in self.left_out else self._rows[id][2]
 
     def table(self, complete: bool = True) -> pd.DataFrame:
         """Every verdict. If it must be `complete`, a claim that no cell looked at is an error."""
@@ -223,6 +240,8 @@ class Claims:
         return pd.DataFrame(rows, columns=COLUMNS)
 
     def _entry(self, id: str) -> pd.Series:
+        if self.printed.empty:
+            raise ValueError(f"There are no claims, since {self._file} is missing or empty.")
         return self.printed.loc[checks.known("claim", id, self.printed.index)]
 
     def _with_repair(
@@ -239,6 +258,8 @@ class Claims:
             if mended:
                 pairs = (f"`{old}` read as `{new}`" for old, new in formulas.edits(repair))
                 sentence = f"With {' and '.join(pairs)}, it agrees."
+            elif repair and not sentence:
+                sentence = "The repair that we list does not mend it."
             if mended and formulas.is_slip(printed, repair) and not (truth(inherited) or garbled):
                 verdicts[key] = "not_checkable"
                 sentence += " A lone slip of one character may be damage to our copy."
@@ -287,5 +308,5 @@ def _verdict(agrees: Any) -> str:
 
 def truth(value: Any) -> bool:
     if not isinstance(value, bool | np.bool_ | sympy.logic.boolalg.BooleanAtom):
-        raise ValueError(f"A verdict needs True or False, not {value!r}.")
+        raise ValueError(f"A verdict needs True or False, not {value!r}. Is a value missing?")
     return bool(value)

@@ -34,9 +34,15 @@ class Findings:
         status = STATUSES[1 if truth(corrected) else 2]
         if all(verdict in BORNE_OUT for verdict in verdicts):
             status, reason = STATUSES[0], ""
-        self.conclusions[_one_line(text)] = status, _one_line(reason), list(claims)
+        self.conclusions[_one_line(text).removesuffix(".")] = (
+            status,
+            _one_line(reason),
+            list(claims),
+        )
 
     def cause(self, name: str, title: str, effect: str, claims: Sequence[str]) -> None:
+        if not claims:
+            raise ValueError(f"The cause {name} needs a title, what it changes, and its claims.")
         for other, (_, _, taken) in self.causes.items():
             if other != name and (shared := set(claims) & set(taken)):
                 raise ValueError(f"{min(shared)} has two causes, {other} and {name}.")
@@ -44,7 +50,7 @@ class Findings:
         self.causes.pop(name, None)
         failing = [id for id in claims if verdicts[id] not in BORNE_OUT]
         if failing and all(verdicts.values()):
-            self.causes[name] = _one_line(title), _one_line(effect), failing
+            self.causes[name] = _one_line(title).removesuffix("."), _one_line(effect), failing
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
         """The claims with their causes, the conclusions, and the causes, weightiest first."""
@@ -59,7 +65,11 @@ class Findings:
         )
         rows = []
         for name, part in claims[claims["cause"] != ""].groupby("cause", sort=False):
-            title, effect, ids = self.causes.get(name) or (*part.iloc[0][["claim", "note"]], [name])
+            title, effect, ids = self.causes.get(name) or (
+                f"We get another result for {part.iloc[0]['where']}",
+                "",
+                [name],
+            )
             touched = {
                 number: STATUSES.index(status)
                 for number, (status, _, resting) in enumerate(self.conclusions.values(), 1)

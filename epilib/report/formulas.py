@@ -117,6 +117,6 @@ def side_by_side(printed: Any, ours: Any) -> str:
         rows += [
             (rf"\text{{printed}}{index}", theirs),
             (rf"\text{{ours}}{index}", min(right, factored, key=sympy.count_ops)),
-            (rf"\text{{difference}}{index}", difference),
+            (rf"(\text{{printed}} - \text{{ours}}){index}", difference),
         ]
     return aligned(*rows)

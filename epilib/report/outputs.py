@@ -32,7 +32,10 @@ class Report:
     def __init__(self, name: str, **given: tuple[Any, Any]) -> None:
         use_style()
         pairs: dict[str, tuple[Any, Any]] = {}
-        for key, (ours, papers) in given.items():
+        for key, pair in given.items():
+            if not (isinstance(pair, tuple | list) and len(pair) == 2):
+                raise ValueError(f"{key}= needs a pair: the value in use, and the paper's.")
+            ours, papers = pair
             if isinstance(papers, Model):
                 pairs |= {k: (ours.values.get(k), v) for k, v in papers.values.items()}
                 if ours.changes or "changes" not in pairs:
@@ -48,6 +51,8 @@ class Report:
         self._findings = Findings(self.claims)
         if self.changed:
             values = ", ".join(f"`{k} = {v}`" for k, v in self.changed.items())
+            if self.folder:  # so that the runner keeps this run out of the record
+                (self.folder / "what_if.txt").write_text(values.replace("`", ""), "utf-8")
             say(
                 f"**This run departs from the paper:** {values}. Comparisons that depend on these "
                 "are left out, and the fixed prose still describes the paper's own run."

@@ -16,7 +16,7 @@ ABOUT, NEGLIGIBLE = 0.25, 0.05
 
 
 class Test(NamedTuple):
-    outcomes: dict[Key, bool]
+    outcomes: dict[Key, bool | None]  # None where a value is missing
     computed: str
     test: str
 
@@ -66,15 +66,22 @@ def span(values: Any, show: Callable[[Any], str]) -> str:
 
 def _under(shares: Mapping[Key, float], limit: float, found: str, test: str) -> Test:
     outcomes = {
-        (*key, f"a limit of {100 * trial:g} %"): bool(share < trial)
+        (*key, f"a limit of {100 * trial:g} %"): None if np.isnan(share) else bool(share < trial)
         for key, share in shares.items()
         for trial in halved_and_doubled(limit)
     }
     return Test(outcomes, found.format(span(shares.values(), lambda s: f"{100 * s:.1f} %")), test)
 
 
+def _largest_share(parts: pd.Series, wholes: Any) -> float:
+    """Nothing out of nothing is no share at all. A missing value stays missing."""
+    return (parts / wholes).mask(parts == 0, 0.0).max(skipna=False)
+
+
 def about(printed: float, computed: Any) -> Test:
     """For "about 60": the gap is under a quarter of the printed number."""
+    if not printed:
+        raise ValueError("“About 0” has no relative gap; use number() with a tolerance.")
     values = as_readings(computed)
     gaps = {key: abs(value / printed - 1) for key, value in values.items()}
     shown = span(values.values(), lambda value: f"{float(f'{value:.3g}'):,.10g}")
@@ -86,7 +93,7 @@ def vanishes(curves: Any) -> Test:
     left = {}
     for key, one in as_readings(curves).items():
         frame = pd.DataFrame(one).abs()
-        left[key] = (frame.iloc[-1] / frame.max()).max()
+        left[key] = _largest_share(frame.iloc[-1], frame.max())
     return _under(left, NEGLIGIBLE, "{} of the peak is left at the end", "“vanishes”")
 
 
@@ -99,7 +106,7 @@ def steady(curves: Any, since: float | None = None) -> Test:
     for key, one in as_readings(curves).items():
         frame = pd.DataFrame(one)
         late = frame.loc[0.75 * frame.index[-1] if since is None else since :]
-        moved[key] = ((late.max() - late.min()) / (frame.max() - frame.min())).max()
+        moved[key] = _largest_share(late.max(skipna=False) - late.min(), frame.max() - frame.min())
     when = "in the last quarter" if since is None else f"after t = {since:g}"
     return _under(moved, NEGLIGIBLE, f"a movement of {{}} of the range {when}", "“steady”")
 
@@ -108,8 +115,11 @@ def agrees(curves: Any, reference: Any) -> Test:
     """For "agrees with": no curve strays by a twentieth of its reference's height."""
     apart, reference = {}, pd.DataFrame(reference)
     for key, one in as_readings(curves).items():
-        gaps = (pd.DataFrame(one) - reference.to_numpy()).abs()
-        apart[key] = (gaps.max() / reference.abs().max().to_numpy()).max()
+        frame = pd.DataFrame(one)
+        if frame.shape != reference.shape or not frame.index.equals(reference.index):
+            raise ValueError("To agree, curves need the same times and number as their reference.")
+        gaps = (frame - reference.to_numpy()).abs().max(skipna=False)
+        apart[key] = _largest_share(gaps, reference.abs().max().to_numpy())
     return _under(apart, NEGLIGIBLE, "a gap of {} of the curve's height", "“agrees”")
 
 
@@ -118,10 +128,12 @@ def larger(curves: Any, sign: int = 1) -> Test:
 
     With `sign` −1 it is "fewer", and the lowest point stands for the peak.
     """
-    outcomes = {}
+    outcomes: dict[Key, bool | None] = {}
     for key, one in as_readings(curves).items():
         frame = sign * pd.DataFrame(one)
+        if frame.shape[1] < 2 or frame.isna().any(axis=None):
+            raise ValueError("An order needs two or more curves, with no value missing.")
         for name, sizes in {"the extreme": frame.max(), "the mean over time": frame.mean()}.items():
             outcomes[(*key, name)] = bool((np.diff(sizes) > 0).all())
-    found = f"that order in {sum(outcomes.values())} of {len(outcomes)} readings"
+    found = f"that order in {sum(map(bool, outcomes.values()))} of {len(outcomes)} readings"
     return Test(outcomes, found, "“more”" if sign > 0 else "“fewer”")

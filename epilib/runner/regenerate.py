@@ -7,7 +7,7 @@ from argparse import Namespace
 from collections import Counter
 from pathlib import Path
 
-from epilib.resources import INSTALLED
+from epilib.resources import DATA, INSTALLED
 from epilib.runner import outputs, replication, results, site
 from epilib.runner.compare import differences
 from epilib.runner.jobs import Job, Result, run_here
@@ -31,13 +31,16 @@ def regenerate(notebooks: list[Notebook], options: Namespace) -> int:
         return 0
     kept = [one for one in notebooks if as_stored and not INSTALLED and one not in edited]
     out = _destination(notebooks, options.out) if kept != notebooks else None
-    for notebook in edited:
-        print(
-            f"{notebook.name} is a what-if run, because {notebook.departure}. It goes to {out}, and "
-            f"its record is left alone. The paper's values are in data/{notebook.name}/parameters.json."
-        )
 
     outcomes = _run(jobs, options.jobs)
+    for job, result in outcomes.items():
+        if why := _departure(job, result):
+            kept = [one for one in kept if one != job.notebook]
+            out = out or _destination(notebooks, None)
+            print(
+                f"{job.label} is a what-if run, because {why}. It goes to {out}, and its record is "
+                f"left alone. The paper's values are in data/{job.label}/parameters.json."
+            )
     # Nothing is filed before the last notebook ends, so an interrupted run changes nothing.
     with uninterrupted():
         filed = _file(outcomes, out, kept)
@@ -77,7 +80,10 @@ def check(notebooks: list[Notebook], options: Namespace) -> int:
             print(f"{fresh.name}: {verdict}", *problems, sep="\n  ")
             changed += bool(problems)
     if _tell_failures(outcomes) or changed:
-        print("The check failed. If a change is intended, run without --check and commit it.")
+        advice = "If a change is intended, run without --check and commit it."
+        if any(notebook.departure for notebook in notebooks):
+            advice = "Put the paper's values back in the parameters cell."
+        print(f"The check failed. {advice}")
         return 1
     print("The check passed.")
     return 0
@@ -102,7 +108,18 @@ def _run(jobs: list[Job], workers: int | None) -> dict[Job, Result]:
     except KeyboardInterrupt as interrupt:
         _tell_failures(outcomes)
         raise KeyboardInterrupt(f"{interrupt}\nThe earlier outputs are unchanged.") from None
+    for job, result in outcomes.items():
+        has_claims = job.notebook.is_paper and (DATA / job.notebook.name / "printed.csv").is_file()
+        if has_claims and not result.error and "claims.csv" not in result.files:
+            outcomes[job] = Result(error="wrote no verdicts; end it with report.close")
     return {job: outcomes[job] for job in jobs}
+
+
+def _departure(job: Job, result: Result) -> str:
+    """Why a run with no -p is not the paper's: by its parameters cell, or by its own report."""
+    values = result.files.get("what_if.txt", b"").decode()
+    told = values and job.notebook.is_paper and not job.parameters
+    return job.notebook.departure or (f"it departs from the paper ({values})" if told else "")
 
 
 def _file(outcomes: dict[Job, Result], out: Path | None, kept: list[Notebook]) -> list[Results]:
@@ -112,7 +129,7 @@ def _file(outcomes: dict[Job, Result], out: Path | None, kept: list[Notebook]) -
         if result.error:
             continue
         if out and job.notebook not in kept:
-            facts = {"parameters": job.parameters, "departure": job.notebook.departure}
+            facts = {"parameters": job.parameters, "departure": _departure(job, result)}
             outputs.deliver(out / job.label, result.files, **facts)
             filed.append(results.delivered(out, job.label))
             continue

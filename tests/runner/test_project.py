@@ -80,7 +80,7 @@ def test_each_paper_has_conclusions_and_a_cause_for_all_that_differs():
         titles = {row["cause"]: row["title"] for row in paper.rows("causes.csv")}
         typeset = {row["id"] for row in paper.rows("formulas.csv")}
         for row in (row for row in claims if row["verdict"] == "differs"):
-            assert titles[row["cause"]] != row["claim"], row["id"]
+            assert not titles[row["cause"]].startswith("We get another"), row["id"]
             assert row["id"] in typeset or not row["tolerance"].startswith("exact")
         assert not paper.notebook.departure
         assert (ROOT / "data" / paper.name / "parameters.json").is_file()

@@ -10,7 +10,7 @@ import yaml
 
 from epilib.runner.notebooks import Notebook
 
-from .stand_in import finish, read_rows, wait_until_gone, waiting_kernels, write_notebook
+from .stand_in import finish, read_rows, snapshot, wait_until_gone, waiting_kernels, write_notebook
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
@@ -76,6 +76,15 @@ def test_an_edited_parameters_cell_is_a_what_if_run(compendium, value, why):
     assert not (runs / "02_second").exists()
     after = compendium.snapshot()
     assert {path: after[path] for path in after if not path.is_relative_to(runs)} == before
+
+
+def test_a_departure_in_a_later_cell_is_a_what_if_run_too(compendium):
+    source = "from epilib.report import Report; Report('01_first', beta=(0.3, 0.5))"
+    compendium.edit("notebooks/01_first.ipynb", "print('panel at', beta)", source)
+    before = snapshot(compendium.root / "figures")
+    assert "what-if run, because it departs from the paper (beta = 0.3)" in compendium.run("01")
+    assert (compendium.root / "runs/01_first/claims.csv").is_file()
+    assert snapshot(compendium.root / "figures") == before
 
 
 def test_an_output_folder_keeps_the_users_files(compendium, tmp_path):
