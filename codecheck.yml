@@ -4,8 +4,12 @@ version: https://codecheck.org.uk/spec/config/1.0/
 manifest:
 - file: figures/README.md
   comment: The replication report
+- file: figures/01_seiqvr_iraq/causes.csv
+  comment: Why claims differ, weightiest first
 - file: figures/01_seiqvr_iraq/claims.csv
   comment: Each printed result, what we compute, and the verdict
+- file: figures/01_seiqvr_iraq/conclusions.csv
+  comment: The paper's main conclusions, and whether each stands
 - file: figures/01_seiqvr_iraq/extra_caputo.csv
   comment: The numbers plotted in extra_caputo.png
 - file: figures/01_seiqvr_iraq/extra_caputo.png
@@ -101,15 +105,23 @@ manifest:
 - file: figures/01_seiqvr_iraq/figure_9_8.png
   comment: The vaccinated class, for four rates of waning.
 - file: figures/01_seiqvr_iraq/findings.md
-  comment: The main findings
+  comment: Our remarks
+- file: figures/01_seiqvr_iraq/formulas.csv
+  comment: Each formula that differs, beside ours, in LaTeX
 - file: figures/01_seiqvr_iraq/outputs.csv
   comment: Captions, and the tolerance of each figure and table
+- file: figures/01_seiqvr_iraq/sections.csv
+  comment: The notebook's section for each claim
 - file: figures/01_seiqvr_iraq/table_4_1.csv
   comment: The parameters.
 - file: figures/01_seiqvr_iraq/table_6_1.csv
   comment: The values of the parameters.
+- file: figures/02_delay_sveir/causes.csv
+  comment: Why claims differ, weightiest first
 - file: figures/02_delay_sveir/claims.csv
   comment: Each printed result, what we compute, and the verdict
+- file: figures/02_delay_sveir/conclusions.csv
+  comment: The paper's main conclusions, and whether each stands
 - file: figures/02_delay_sveir/extra_characteristic_root.csv
   comment: The numbers plotted in extra_characteristic_root.png
 - file: figures/02_delay_sveir/extra_characteristic_root.png
@@ -123,7 +135,7 @@ manifest:
 - file: figures/02_delay_sveir/extra_endemic.csv
   comment: P₀ and P* of our brisk model, with R₀ = 1.46, in people.
 - file: figures/02_delay_sveir/extra_history.csv
-  comment: Three readings of the past, in people.
+  comment: Four readings of the past, in people.
 - file: figures/02_delay_sveir/extra_host_vector.csv
   comment: The numbers plotted in extra_host_vector.png
 - file: figures/02_delay_sveir/extra_host_vector.png
@@ -159,11 +171,19 @@ manifest:
 - file: figures/02_delay_sveir/figure_4_1.png
   comment: The flows of the host–vector model, in shares.
 - file: figures/02_delay_sveir/findings.md
-  comment: The main findings
+  comment: Our remarks
+- file: figures/02_delay_sveir/formulas.csv
+  comment: Each formula that differs, beside ours, in LaTeX
 - file: figures/02_delay_sveir/outputs.csv
   comment: Captions, and the tolerance of each figure and table
+- file: figures/02_delay_sveir/sections.csv
+  comment: The notebook's section for each claim
+- file: figures/03_siqrv_euler/causes.csv
+  comment: Why claims differ, weightiest first
 - file: figures/03_siqrv_euler/claims.csv
   comment: Each printed result, what we compute, and the verdict
+- file: figures/03_siqrv_euler/conclusions.csv
+  comment: The paper's main conclusions, and whether each stands
 - file: figures/03_siqrv_euler/extra_caputo.csv
   comment: The numbers plotted in extra_caputo.png
 - file: figures/03_siqrv_euler/extra_caputo.png
@@ -211,13 +231,21 @@ manifest:
 - file: figures/03_siqrv_euler/figure_5.png
   comment: The vaccinated class by Euler's method, against the printed Table 1.
 - file: figures/03_siqrv_euler/findings.md
-  comment: The main findings
+  comment: Our remarks
+- file: figures/03_siqrv_euler/formulas.csv
+  comment: Each formula that differs, beside ours, in LaTeX
 - file: figures/03_siqrv_euler/outputs.csv
   comment: Captions, and the tolerance of each figure and table
+- file: figures/03_siqrv_euler/sections.csv
+  comment: The notebook's section for each claim
 - file: figures/03_siqrv_euler/table_1.csv
-  comment: The five classes by Euler's method, in people.
+  comment: Our run of Euler's method, in people.
+- file: figures/04_stochastic_seqir/causes.csv
+  comment: Why claims differ, weightiest first
 - file: figures/04_stochastic_seqir/claims.csv
   comment: Each printed result, what we compute, and the verdict
+- file: figures/04_stochastic_seqir/conclusions.csv
+  comment: The paper's main conclusions, and whether each stands
 - file: figures/04_stochastic_seqir/extra_calibration.csv
   comment: The share of tables that the test rejects. Our level is 0.0023.
 - file: figures/04_stochastic_seqir/extra_curves.csv
@@ -249,7 +277,7 @@ manifest:
 - file: figures/04_stochastic_seqir/extra_summary.csv
   comment: The headline numbers
 - file: figures/04_stochastic_seqir/extra_table_2_readings.csv
-  comment: The printed Table 2 under three readings of its settings.
+  comment: The printed Table 2 under four readings of its settings.
 - file: figures/04_stochastic_seqir/figure_1.csv
   comment: The numbers plotted in figure_1.png
 - file: figures/04_stochastic_seqir/figure_1.png
@@ -323,9 +351,13 @@ manifest:
 - file: figures/04_stochastic_seqir/figure_9.png
   comment: 'The extremes of the mean path of 32,768, by Euler–Maruyama at α = 0.01: $I_A, I_S, R$.'
 - file: figures/04_stochastic_seqir/findings.md
-  comment: The main findings
+  comment: Our remarks
+- file: figures/04_stochastic_seqir/formulas.csv
+  comment: Each formula that differs, beside ours, in LaTeX
 - file: figures/04_stochastic_seqir/outputs.csv
   comment: Captions, and the tolerance of each figure and table
+- file: figures/04_stochastic_seqir/sections.csv
+  comment: The notebook's section for each claim
 - file: figures/04_stochastic_seqir/table_1.csv
   comment: The parameters.
 - file: figures/04_stochastic_seqir/table_10.csv
@@ -370,12 +402,18 @@ manifest:
   comment: The extremes of the mean of $Q$, by Milstein, at three levels of noise.
 - file: figures/04_stochastic_seqir/table_9.csv
   comment: The extremes of the mean of $I_S$, by Milstein, at three levels of noise.
+- file: figures/05_conformable_map/causes.csv
+  comment: Why claims differ, weightiest first
 - file: figures/05_conformable_map/claims.csv
   comment: Each printed result, what we compute, and the verdict
+- file: figures/05_conformable_map/conclusions.csv
+  comment: The paper's main conclusions, and whether each stands
+- file: figures/05_conformable_map/extra_contest.csv
+  comment: The two controls compared.
 - file: figures/05_conformable_map/extra_continuous.csv
   comment: The numbers plotted in extra_continuous.png
 - file: figures/05_conformable_map/extra_continuous.png
-  comment: The map and the equations that it stands for, at e = 0.0020.
+  comment: The map and the differential equations (1), at e = 0.0020.
 - file: figures/05_conformable_map/extra_control.csv
   comment: The numbers plotted in extra_control.png
 - file: figures/05_conformable_map/extra_control.png
@@ -392,6 +430,10 @@ manifest:
   comment: The numbers plotted in extra_search.png
 - file: figures/05_conformable_map/extra_search.png
   comment: The fate of the orbit at random e, α and h.
+- file: figures/05_conformable_map/extra_small_cure.csv
+  comment: The numbers plotted in extra_small_cure.png
+- file: figures/05_conformable_map/extra_small_cure.png
+  comment: The largest Lyapunov exponent at very small cure rates.
 - file: figures/05_conformable_map/extra_summary.csv
   comment: The headline numbers
 - file: figures/05_conformable_map/figure_1.csv
@@ -413,7 +455,7 @@ manifest:
 - file: figures/05_conformable_map/figure_5.csv
   comment: The numbers plotted in figure_5.png
 - file: figures/05_conformable_map/figure_5.png
-  comment: The exponential gains that make E₁ stable, at the printed e*.
+  comment: The exponential gains for which |M₁| < 1 + K₁ < 2, at the printed e*.
 - file: figures/05_conformable_map/figure_6.csv
   comment: The numbers plotted in figure_6.png
 - file: figures/05_conformable_map/figure_6.png
@@ -427,6 +469,10 @@ manifest:
 - file: figures/05_conformable_map/figure_8.png
   comment: Phase portraits for four values of $c$.
 - file: figures/05_conformable_map/findings.md
-  comment: The main findings
+  comment: Our remarks
+- file: figures/05_conformable_map/formulas.csv
+  comment: Each formula that differs, beside ours, in LaTeX
 - file: figures/05_conformable_map/outputs.csv
   comment: Captions, and the tolerance of each figure and table
+- file: figures/05_conformable_map/sections.csv
+  comment: The notebook's section for each claim
