@@ -6,6 +6,7 @@ from typing import Any
 # Names load on first use, so that the command line answers before SymPy and Numba have started.
 _HOMES = {
     "model": ["Model"],
+    "checks": ["Caveat", "Refusal"],
     "expressions": ["latex", "undelayed"],
     "solvers.trajectories": ["simulate", "sweep"],
     "solvers.ensembles": ["ensemble"],

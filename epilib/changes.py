@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import checks
+from .checks import Refusal
 
 
 class Change(NamedTuple):
@@ -24,14 +25,14 @@ def read_changes(changes: Mapping[str, Any], parameters: Iterable[str]) -> tuple
     for key, value in changes.items():
         match = re.fullmatch(r"\s*(\w+)\s*@\s*(\d+\.?\d*(?:e[-+]?\d+)?)\s*", str(key))
         if not match:
-            raise ValueError(f"Name a change as parameter@time, such as 'beta@30', not {key!r}.")
+            raise Refusal(f"Name a change as parameter@time, such as 'beta@30', not {key!r}.")
         name, time = checks.known("parameter", match[1], parameters, repr(key)), float(match[2])
         if (time, name) in result:
-            raise ValueError(f"{name} changes twice at time {time:g}.")
+            raise Refusal(f"{name} changes twice at time {time:g}.")
         if isinstance(value, str):
             percent = re.fullmatch(r"([-+](?:\d+\.?\d*|\.\d+))%", value.replace(" ", ""))
             if not percent or float(percent[1]) < -100:
-                raise ValueError(
+                raise Refusal(
                     f"{key} must be a number, or a signed percentage from -100% up such as "
                     f"'-40%', not {value!r}."
                 )

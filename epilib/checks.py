@@ -7,20 +7,28 @@ from collections.abc import Iterable
 from typing import Any
 
 
+class Refusal(ValueError):
+    """Input that epilib cannot answer for. Any other exception is a fault."""
+
+
+class Caveat(UserWarning):
+    """The answer rests on a reading of the model that its author should know of."""
+
+
 def number(name: str, value: Any, *, positive: bool = False, signed: bool = False) -> float:
     """Return `value` as a finite float, which may be negative only if `signed`."""
     if isinstance(value, bool | str) or not hasattr(value, "__float__"):
-        raise ValueError(f"{name} must be a number, not {value!r}.")
+        raise Refusal(f"{name} must be a number, not {value!r}.")
     try:
         result = float(value)
     except (TypeError, OverflowError):
-        raise ValueError(f"{name} must be one real number, not {value!r}.") from None
+        raise Refusal(f"{name} must be one real number, not {value!r}.") from None
     if not math.isfinite(result):
-        raise ValueError(f"{name} must be finite, not {result}.")
+        raise Refusal(f"{name} must be finite, not {result}.")
     if positive and result <= 0:
-        raise ValueError(f"{name} must be positive, not {result:g}.")
+        raise Refusal(f"{name} must be positive, not {result:g}.")
     if result < 0 and not signed:
-        raise ValueError(f"{name} must not be negative, but it is {result:g}.")
+        raise Refusal(f"{name} must not be negative, but it is {result:g}.")
     return result
 
 
@@ -29,7 +37,7 @@ def whole(name: str, value: Any, least: int = 1) -> int:
     if not isinstance(value, numbers.Integral) or isinstance(value, bool):
         value = number(name, value, signed=True)
     if value != int(value) or value < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value:g}.")
+        raise Refusal(f"{name} must be a whole number of at least {least}, not {value:g}.")
     return int(value)
 
 
@@ -42,9 +50,7 @@ def known(kind: str, name: Any, choices: Iterable[str], where: str = "") -> str:
     near = near or difflib.get_close_matches(str(name), choices, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
     place = f" in {where}" if where else ""
-    raise ValueError(
-        f"Unknown {kind} {name!r}{place}.{hint} Known: {', '.join(choices) or 'none'}."
-    )
+    raise Refusal(f"Unknown {kind} {name!r}{place}.{hint} Known: {', '.join(choices) or 'none'}.")
 
 
 def fits_in_memory(floats: float, what: str, advice: str) -> None:
@@ -56,6 +62,6 @@ def fits_in_memory(floats: float, what: str, advice: str) -> None:
 
     free = psutil.virtual_memory().available
     if size > 0.8 * free:
-        raise ValueError(
+        raise Refusal(
             f"{what} needs {size / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {advice}"
         )

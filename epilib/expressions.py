@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
 from . import checks
+from .checks import Refusal
 
 TIME = sympy.Symbol("t")
 FUNCTIONS: dict[str, Callable[..., sympy.Expr]] = {
@@ -81,7 +82,7 @@ def parse(
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
                 a, b = build(left), build(right)
                 if isinstance(op, ast.Pow) and b.is_number and abs(b) > 1000:
-                    raise ValueError(f"An exponent in {text!r} is too large.")
+                    raise Refusal(f"An exponent in {text!r} is too large.")
                 return _OPERATORS[type(op)](a, b)
             case ast.Call(func=ast.Name(id=key), args=args, keywords=[]) if args:
                 name = seen[int(key[1:])]
@@ -97,14 +98,14 @@ def parse(
             raise SyntaxError
         expression = build(ast.parse(source.strip(), mode="eval").body)
     except (SyntaxError, TypeError, RecursionError):
-        raise ValueError(
+        raise Refusal(
             f"Cannot read {text!r}. Use names, numbers, + - * / ^, brackets and the functions "
             f"{', '.join(FUNCTIONS)}; write every product with *."
         ) from None
     if expression.has(sympy.zoo, sympy.nan, sympy.I) or not all(
         math.isfinite(float(n)) for n in expression.atoms(sympy.Number)
     ):
-        raise ValueError(f"{text!r} is not a finite real number.")
+        raise Refusal(f"{text!r} is not a finite real number.")
     return expression
 
 

@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from . import checks
 from .changes import read_changes, schedule
+from .checks import Refusal
 from .expressions import TIME, evaluate, parse, undelayed
 
 _ARROW = re.compile(r"\s*(\w*)\s*(?:->|→)\s*(\w*)\s*")
@@ -57,7 +58,7 @@ class Model:
         derived = derived or {}
         _check_names(states=states, parameters=parameters, derived=derived)
         if isinstance(flows, str) or not flows or not states:
-            raise ValueError("A model needs states and a list of flows such as 'S -> I: beta*S*I'.")
+            raise Refusal("A model needs states and a list of flows such as 'S -> I: beta*S*I'.")
         self._states = {k: checks.number(k, v) for k, v in states.items()}
         self._parameters = {k: checks.number(k, v) for k, v in parameters.items()}
         self._derived_text, self._flow_text = dict(derived), list(flows)
@@ -87,7 +88,7 @@ class Model:
         self.changes = read_changes(self._change_text, parameters)
         for change in self.changes:
             if any(delay.has(self.symbols[change.parameter]) for delay in self.delays):
-                raise ValueError(f"{change.parameter} sets a delay, which must stay constant.")
+                raise Refusal(f"{change.parameter} sets a delay, which must stay constant.")
         # Models with one structure differ only in their numbers, and share compiled code.
         self.structure = repr((list(states), list(parameters), self._derived_text, self._flow_text))
         self._check_delays()
@@ -139,7 +140,7 @@ class Model:
     def with_counter(self, name: str, rate: str) -> "Model":
         """Add a state that totals a flow ("E -> I") or any rate ("mu_1*I") from the start."""
         if name in self.symbols:
-            raise ValueError(f"The name {name!r} is taken; give the counter another.")
+            raise Refusal(f"The name {name!r} is taken; give the counter another.")
         if _ARROW.fullmatch(rate):
             chosen = self.flows_between(rate)
             texts = zip(self.flows, self._flow_text, strict=True)
@@ -190,12 +191,12 @@ class Model:
         point |= {checks.known("name", k, point): v for k, v in values.items()}
         result = evaluate(self.expression(expression), point)
         if isinstance(result, float) and np.isnan(result):
-            raise ValueError(f"{expression} is undefined at these values; is a rate zero?")
+            raise Refusal(f"{expression} is undefined at these values; is a rate zero?")
         return result
 
     def _derive(self, name: str, pending: tuple[str, ...]) -> None:
         if name in pending:
-            raise ValueError(f"Derived quantities form a circle: {' -> '.join((*pending, name))}.")
+            raise Refusal(f"Derived quantities form a circle: {' -> '.join((*pending, name))}.")
         if name in self.derived:
             return
         text = self._derived_text[name]
@@ -209,7 +210,7 @@ class Model:
         time, quantity = self.expression(time), self.expression(self.symbols[name])
         constant = {s.name for s in (TIME - time).free_symbols} <= self._parameters.keys()
         if name in self._parameters or not constant or quantity.atoms(AppliedUndef):
-            raise ValueError(
+            raise Refusal(
                 f"Cannot read {name}({time}). A delayed state is written I(t - tau), with a "
                 f"constant delay; for a product write {name}*(...)."
             )
@@ -221,7 +222,7 @@ class Model:
     def _ends(self, arrow: str, text: str) -> tuple[str | None, str | None]:
         match = _ARROW.fullmatch(arrow)
         if not match or match[1] == match[2]:
-            raise ValueError(
+            raise Refusal(
                 f"Cannot read the flow {text!r}. Write 'S -> I: rate' between two different "
                 "states, '-> S: rate' for arrivals or 'S ->: rate' for departures."
             )
@@ -258,9 +259,9 @@ def _check_names(**groups: Iterable[str]) -> None:
     owner = {"t": "time"}
     for group, names in groups.items():
         if not isinstance(names, Mapping):
-            raise ValueError(f"{group} must map names to values, not be {names!r}.")
+            raise Refusal(f"{group} must map names to values, not be {names!r}.")
         for name in names:
             if not isinstance(name, str) or not re.fullmatch(r"[^\W\d]\w*", name):
-                raise ValueError(f"{name!r} in {group} is not a name: use letters, digits and _.")
+                raise Refusal(f"{name!r} in {group} is not a name: use letters, digits and _.")
             if owner.setdefault(name, group) != group:
-                raise ValueError(f"The name {name!r} in {group} is already used for {owner[name]}.")
+                raise Refusal(f"The name {name!r} in {group} is already used for {owner[name]}.")

@@ -5,6 +5,7 @@ import pytest
 import yaml
 
 import epilib
+from epilib.report import in_words
 from epilib.runner.notebooks import find
 
 from .examples import SIR, TEXTBOOK
@@ -50,3 +51,11 @@ def test_fit_your_data_recovers_a_known_outbreak(tmp_path, monkeypatch):
     assert epilib.load_fit(tmp_path / "fit.json").estimates["beta"] == pytest.approx(
         summary["beta"]
     )
+
+
+def test_a_refusal_becomes_a_sentence_and_a_fault_does_not(capsys):
+    with in_words():
+        SIR.with_values(gama=1)
+    assert "Left out: Unknown parameter" in capsys.readouterr().out
+    with pytest.raises(ValueError, match="broadcast"), in_words():
+        SIR.evaluate("beta*gamma", beta=[1, 2], gamma=[1, 2, 3])

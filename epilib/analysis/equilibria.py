@@ -7,6 +7,7 @@ import pandas as pd
 import scipy.optimize
 import sympy
 
+from ..checks import Refusal
 from ..expressions import TIME, undelayed
 from ..model import Model
 from .algebra import AlgebraWarning, exact, within_patience
@@ -18,7 +19,7 @@ Array = np.ndarray
 
 def _equations(steady: SteadyState) -> list[sympy.Expr]:
     if undelayed(steady.model.rhs).has(TIME):
-        raise ValueError("A rate depends on t, so there are no equilibria. Use its average.")
+        raise Refusal("A rate depends on t, so there are no equilibria. Use its average.")
     return [*steady.slopes.values(), *map(steady.total, steady.conserved())]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from ..checks import Refusal
 from ..expressions import TIME, undelayed
 from ..model import Model
 from ..solvers.codegen import per_structure
@@ -50,9 +51,9 @@ def disease_free_state(model: Model) -> dict[str, sympy.Expr]:
     A state's symbol in the result stands for its initial value.
     """
     if not model.infected:
-        raise ValueError("Name the infected states first: Model(..., infected=['E', 'I']).")
+        raise Refusal("Name the infected states first: Model(..., infected=['E', 'I']).")
     if undelayed(model.rhs).has(TIME):
-        raise ValueError("A rate depends on t, so there is no steady state. Use its average.")
+        raise Refusal("A rate depends on t, so there is no steady state. Use its average.")
     zeros = {k: 0.0 for k, v in model.parameters.items() if v == 0}
     point = _remembered(
         "state", model, lambda: _disease_free(model, {}) or _disease_free(model, zeros)
@@ -68,7 +69,7 @@ def disease_free_state(model: Model) -> dict[str, sympy.Expr]:
             fate = (
                 "is fed even when nobody is infected" if name in model.infected else "never rests"
             )
-            raise ValueError(f"{model.name} has no disease-free steady state: {name} {fate}.")
+            raise Refusal(f"{model.name} has no disease-free steady state: {name} {fate}.")
     warnings.warn("The disease-free state is numerical.", AlgebraWarning, stacklevel=2)
     return {k: sympy.Float(late.iloc[-1].get(k, 0.0)) for k in model.states}
 
@@ -105,7 +106,7 @@ def _generations(model: Model, declared: tuple[str, ...], state: Any) -> tuple[A
 
 def _spectral_radius(F: sympy.Matrix, V: sympy.Matrix) -> sympy.Expr | None:
     if sympy.factor(V.det(method="berkowitz")) == 0:
-        raise ValueError("R0 is unbounded: the infected never leave. Add recovery or death.")
+        raise Refusal("R0 is unbounded: the infected never leave. Add recovery or death.")
     entered = [i for i in range(F.rows) if any(F.row(i))]
     K = (F * V.LUsolve(sympy.eye(V.rows)[:, entered]))[entered, :].applyfunc(sympy.factor)
     radii = []

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
+from ..checks import Refusal
 from ..model import Model
 from .algebra import AlgebraWarning
 from .reproduction import reproduction_number
@@ -18,7 +19,7 @@ def sensitivity_indices(model: Model, quantity: Any = None) -> pd.Series:
     expression = model.expression(reproduction_number(model) if quantity is None else quantity)
     value = model.evaluate(expression)
     if value == 0 or not np.isfinite(value):
-        raise ValueError(f"The quantity is {value:g} here, so it has no relative sensitivity.")
+        raise Refusal(f"The quantity is {value:g} here, so it has no relative sensitivity.")
 
     def slope(name: str, size: float) -> float:
         """p ∂Q/∂p."""
@@ -68,7 +69,7 @@ def sobol_indices(
     for name, (low, high) in ranges.items():
         checks.number(f"The width of the range of {name}", high - low, positive=True)
     if checks.whole("samples", samples, 2).bit_count() != 1:
-        raise ValueError(f"samples must be a power of two, not {samples}.")
+        raise Refusal(f"samples must be a power of two, not {samples}.")
     problem = {"num_vars": len(ranges), "names": list(ranges), "bounds": list(ranges.values())}
     # SALib takes a seed of zero for no seed.
     options = {"calc_second_order": False, "seed": checks.whole("seed", seed, 0) + 1}
@@ -77,7 +78,7 @@ def sobol_indices(
     tables = {}
     for name, values in outcomes(dict(zip(ranges, points.T, strict=True))).items():
         if not np.isfinite(values).all():
-            raise ValueError(f"{name} must be finite over the ranges.")
+            raise Refusal(f"{name} must be finite over the ranges.")
         result = dict.fromkeys(columns.values(), 0.0)  # a constant has no variance to share out
         if np.ptp(values):
             result = analysis.analyze(problem, np.asarray(values, float), **options)

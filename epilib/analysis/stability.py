@@ -7,6 +7,7 @@ import numpy as np
 import sympy
 from scipy.interpolate import BarycentricInterpolator
 
+from ..checks import Refusal
 from ..expressions import undelayed
 from ..model import Model
 from ..solvers.codegen import per_structure
@@ -42,7 +43,7 @@ def eigenvalues(model: Model, point: Any) -> Array:
     at = {name: model.evaluate(point[name]) for name in model.states}
     parts = [(model.evaluate(d), model.evaluate(J, at)) for d, J in _linearisation(model).items()]
     if not all(np.isfinite(J).all() for _, J in parts):
-        raise ValueError(f"The Jacobian is not finite at {at}; a rate divides by zero there.")
+        raise Refusal(f"The Jacobian is not finite at {at}; a rate divides by zero there.")
     delayed = [(delay, J) for delay, J in parts if delay > 0 and J.any()]
     if not delayed:
         roots = np.linalg.eigvals(sum(J for _, J in parts))
@@ -84,7 +85,7 @@ def _polish(root: complex, parts: list[tuple[float, Array]]) -> complex:
 def _monic(coefficients: Sequence[Any]) -> list[sympy.Expr]:
     terms = [sympy.sympify(c, strict=True) for c in coefficients]
     if len(terms) < 2 or terms[0].is_zero:
-        raise ValueError("Give a polynomial's coefficients, from a non-zero leading one down.")
+        raise Refusal("Give a polynomial's coefficients, from a non-zero leading one down.")
     return [term / terms[0] for term in terms]
 
 

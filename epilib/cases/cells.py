@@ -9,6 +9,8 @@ import pandas as pd
 
 from epilib.cases.names import fold
 
+from ..checks import Refusal
+
 MONTH_NAMES = (
     "january february march april may june july august september october november december "
     "ocak subat mart nisan mayis haziran temmuz agustos eylul ekim kasim aralik"
@@ -102,7 +104,7 @@ def parse_dates(
         else:
             misfits.append(next(cell for cell in line_of if cell not in reading))
     if not readings:
-        raise ValueError(_why_no_dates(misfits, line_of, dayfirst))
+        raise Refusal(_why_no_dates(misfits, line_of, dayfirst))
 
     order = next(iter(readings))
     if len(readings) == 2 and readings["dmy"] != readings["mdy"]:
@@ -117,7 +119,7 @@ def parse_dates(
         ):
             order = "dmy"  # the custom wherever dates are written with dots
         else:
-            raise ValueError(
+            raise Refusal(
                 f"The dates are ambiguous: {unclear[0]!r} on line {line_of[unclear[0]]} may have "
                 "the day or the month first. Give dayfirst=True or dayfirst=False."
             )
@@ -127,7 +129,7 @@ def parse_dates(
     yearly = len({(day.month, day.day) for day in readings[order].values()}) < len(year_first)
     fits = len(year_first) == len(line_of)
     if dayfirst is None and fits and yearly and _span(year_first) < _span(readings[order].values()):
-        raise ValueError(f"{cells[0]!r} may have the year first. Write years with four digits.")
+        raise Refusal(f"{cells[0]!r} may have the year first. Write years with four digits.")
     return pd.DatetimeIndex([readings[order][cell] for cell in cells]).as_unit("us")
 
 
@@ -189,10 +191,10 @@ def parse_counts(
     if not readings:
         for cell, line in line_of.items():
             if not (is_number(cell) or is_blank(cell)):
-                raise ValueError(f"Line {line}: {cell!r} is not a count. Correct or empty it.")
+                raise Refusal(f"Line {line}: {cell!r} is not a count. Correct or empty it.")
         places = " and ".join(f"{cell!r} on line {line_of[cell]}" for cell in misfits)
         cause = f'do not fit decimal="{decimal}"' if decimal else "mix two decimal marks"
-        raise ValueError(f"The counts {cause}: {places}.")
+        raise Refusal(f"The counts {cause}: {places}.")
 
     mark = next(iter(readings))
     if len(readings) == 2 and (
@@ -206,7 +208,7 @@ def parse_counts(
             or any(re.fullmatch(r"-?\d{4,}", text) for text in texts.values())
             or all(text.endswith("000") or text in BLANK for text in texts.values())
         ):
-            raise ValueError(
+            raise Refusal(
                 f"The counts are ambiguous: {example} may hold a decimal mark or a thousands "
                 'separator. Give decimal="." or decimal=",".'
             )

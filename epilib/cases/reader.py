@@ -11,6 +11,8 @@ from epilib.cases.series import new_counts
 from epilib.cases.source import load
 from epilib.cases.table import find_table
 
+from ..checks import Refusal
+
 REPEATED = ("missing", "sum", "first", "last")
 
 
@@ -51,7 +53,7 @@ def read_cases(
         "region": region, "column": column, "date_column": date_column, "sheet": sheet
     }.items():  # fmt: skip
         if not isinstance(text, str | None):
-            raise ValueError(f"{name} must be one name, as text, not {text!r}.")
+            raise Refusal(f"{name} must be one name, as text, not {text!r}.")
     for name, value, allowed in [
         ("cumulative", cumulative, (None, True, False)),
         ("dayfirst", dayfirst, (None, True, False)),
@@ -59,7 +61,7 @@ def read_cases(
         ("repeated", repeated, REPEATED),
     ]:
         if value not in allowed:
-            raise ValueError(f"{name} must be one of {allowed}, not {value!r}.")
+            raise Refusal(f"{name} must be one of {allowed}, not {value!r}.")
 
     notes: list[str] = []
     chosen = select(find_table(load(source), sheet), region, column, date_column, notes)

@@ -6,6 +6,8 @@ from epilib.cases import names
 from epilib.cases.names import fold, listing, suggest
 from epilib.cases.source import Row
 
+from ..checks import Refusal
+
 
 def place_columns(header: list[str]) -> list[int]:
     """The columns that name places, the largest first; failing those, one of codes."""
@@ -25,7 +27,7 @@ def in_region(
     """Return the line, the part of the region and the kept cells of each row in the region."""
     if not places:
         if region:
-            raise ValueError("The file has no column of regions, so leave out region=....")
+            raise Refusal("The file has no column of regions, so leave out region=....")
         return [(line, "", keep(cells)) for line, cells in rows]
 
     labels = places + [i for i, name in enumerate(header) if fold(name) in names.CODES]
@@ -49,13 +51,13 @@ def in_region(
         return []
     if region and not matches:
         known = (name.strip() for key in seen for name in key[:depth])
-        raise ValueError(f"Unknown region {region!r}. {suggest(region, known)}")
+        raise Refusal(f"Unknown region {region!r}. {suggest(region, known)}")
     best = [found for found in matches if found[0] == min(matches)[0]]
     if len(best) > 1:
         spelt = {match[:2]: key for key, match in seen.items() if match}
         choices = listing(_full_name(spelt[found][: len(found[1])]) for found in best)
         cause = f"{region!r} fits" if region else "The file has"
-        raise ValueError(f"{cause} {len(best)} regions: {choices}. Choose one with region=....")
+        raise Refusal(f"{cause} {len(best)} regions: {choices}. Choose one with region=....")
     if unplaced:
         notes.append(f"Lines without a region were left out: {listing(unplaced)}.")
     return matches[best[0]]

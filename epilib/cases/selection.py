@@ -10,6 +10,8 @@ from epilib.cases.regions import in_region, place_columns
 from epilib.cases.source import Row
 from epilib.cases.table import Table
 
+from ..checks import Refusal
+
 
 @dataclass
 class Selection:
@@ -36,12 +38,12 @@ def select(
     if table.wide:
         if column or date_column:
             option = "column" if column else "date_column"
-            raise ValueError(f"The file has one column for each date, so leave out {option}=....")
+            raise Refusal(f"The file has one column for each date, so leave out {option}=....")
         chosen = _from_wide(table, region, notes)
     else:
         chosen = _from_long(table, region, column, date_column, notes)
     if not chosen.lines:
-        raise ValueError("The table has no row with a date and a count.")
+        raise Refusal("The table has no row with a date and a count.")
     if len(parts := dict.fromkeys(chosen.parts)) > 1:
         named = listing((part or "the region's own row" for part in parts), most=4)
         notes.append(f"The counts are the sum of {len(parts)} parts: {named}.")
@@ -53,7 +55,7 @@ def _from_wide(table: Table, region: str | None, notes: list[str]) -> Selection:
     first = next(i for i, name in enumerate(header) if is_date(name))
     days = [i for i in range(first, len(header)) if is_date(header[i]) or header[i][:1].isdigit()]
     if bad := [header[i] for i in days if not is_date(header[i])]:
-        raise ValueError(f"Line {table.line}: {bad[0]!r} is not a date.")
+        raise Refusal(f"Line {table.line}: {bad[0]!r} is not a date.")
     jhu = "countryregion" in map(fold, header)
     chosen = Selection(cumulative=True if jhu else None, consecutive=jhu)
     rows = (row for row in _even_rows(table) if any(row[1][first:]))
@@ -116,7 +118,7 @@ def _even_rows(table: Table) -> Iterator[Row]:
         if len(cells) < width:
             cells += [""] * (width - len(cells))
         elif any(map(is_number, cells[width:])):
-            raise ValueError(
+            raise Refusal(
                 f"Line {line} has {len(cells)} cells, but the header has {width}. "
                 "Name every column, and put quotes round a cell that holds the delimiter."
             )
@@ -141,7 +143,7 @@ def _date_columns(table: Table, wanted: str | None) -> list[int]:
     every = list(range(len(header)))
     if wanted:
         if not (found := _named(header, every, wanted)):
-            raise ValueError(f"Unknown date column {wanted!r}. {suggest(wanted, header)}")
+            raise Refusal(f"Unknown date column {wanted!r}. {suggest(wanted, header)}")
         return found[:1]
     dated = [i for i in every if any(is_date(row[i]) for row in table.sample[:5])]
     named = [i for i in every if names.names_date(header[i])]
@@ -159,7 +161,7 @@ def _date_columns(table: Table, wanted: str | None) -> list[int]:
     )
     if len(found) != 1:
         choices = listing(header[i] for i in found or every)
-        raise ValueError(f"Which column holds the dates: {choices}? Give date_column=....")
+        raise Refusal(f"Which column holds the dates: {choices}? Give date_column=....")
     return found
 
 
@@ -180,17 +182,17 @@ def _count_column(table: Table, among: list[int], wanted: str | None) -> int:
         found = _named(header, among, wanted) or (about(subject) if kind is None else same)
         if not found:
             choices = suggest(wanted, (header[i] for i in among))
-            raise ValueError(f"Unknown column {wanted!r}. {choices}")
+            raise Refusal(f"Unknown column {wanted!r}. {choices}")
         if len(found) > 1:
-            raise ValueError(f"{len(found)} columns match {wanted!r}. Give them distinct headers.")
+            raise Refusal(f"{len(found)} columns match {wanted!r}. Give them distinct headers.")
     else:
         numeric = [i for i in among if any(is_number(row[i]) for row in table.sample)]
         found = about("cases") or numeric or among
     if not found:
-        raise ValueError(f"The table has no column of counts, only {listing(header)}.")
+        raise Refusal(f"The table has no column of counts, only {listing(header)}.")
     if len(found) > 1:
         choices = listing(header[i] for i in found)
-        raise ValueError(f"Which column holds the counts: {choices}? Give column=....")
+        raise Refusal(f"Which column holds the counts: {choices}? Give column=....")
     return found[0]
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ..checks import Refusal
+
 DAY = pd.Timedelta(days=1)
 WEEK = 7
 MONTH = 30.44
@@ -21,7 +23,7 @@ def new_counts(
     """Turn rows of date, part and count into the series that `read_cases` returns."""
     series = _one_row_a_date(records, repeated, notes)
     if series.isna().all():
-        raise ValueError("Every count is blank for this region and column.")
+        raise Refusal("Every count is blank for this region and column.")
     series = _on_grid(series, notes)
     if series.isna().any():
         notes.append(f"No count for {_dates(series.isna())}: left missing, not zero.")
@@ -58,7 +60,7 @@ def _one_row_a_date(records: pd.DataFrame, repeated: str, notes: list[str]) -> p
         counts = groups.sum(min_count=1)
     if repeated == "missing":
         if conflicting.sum() > max(2, len(conflicting) / 2):
-            raise ValueError(
+            raise Refusal(
                 f"Most dates are repeated with different counts, from "
                 f"{conflicting.idxmax()[0]:%Y-%m-%d} on. Choose one group of rows with "
                 'region=..., or add them up with repeated="sum".'
@@ -138,7 +140,7 @@ def _is_cumulative(values: pd.Series, labelled: bool | None, notes: list[str]) -
     falls = int((change < 0).sum())
     share = falls / max(1, (change != 0).sum())
     if labelled and falls >= 5 and share >= 0.3:
-        raise ValueError(f"The counts are labelled cumulative but fall {falls} times. {choice}")
+        raise Refusal(f"The counts are labelled cumulative but fall {falls} times. {choice}")
     if labelled is not None:
         return labelled
     if not values.any() or (values < 0).any() or (falls >= 3 and share >= 0.1):
@@ -150,7 +152,7 @@ def _is_cumulative(values: pd.Series, labelled: bool | None, notes: list[str]) -
             "If they are a running total, give cumulative=True."
         )
         return False
-    raise ValueError(
+    raise Refusal(
         f"The counts {'seldom' if falls else 'never'} fall, and the header does not say whether "
         f"they are cumulative or daily. {choice}"
     )

@@ -17,6 +17,8 @@ from typing import IO, Any
 
 from epilib.cases.cells import is_date
 
+from ..checks import Refusal
+
 MAX_BYTES = 500_000_000
 CHUNK = 1 << 20
 TIMEOUT_SECONDS = 30
@@ -44,7 +46,7 @@ WORKBOOK_ERRORS = (zipfile.BadZipFile, zlib.error, SyntaxError, LookupError, OSE
 def load(source: str | os.PathLike[str]) -> bytes:
     """Return the bytes at a path or an http(s) URL."""
     if not isinstance(source, str | os.PathLike):
-        raise ValueError(f"The source must be a path or a URL, not a {type(source).__name__}.")
+        raise Refusal(f"The source must be a path or a URL, not a {type(source).__name__}.")
     try:
         if isinstance(source, str) and re.match("https?://", source, re.IGNORECASE):
             return _download(source)
@@ -54,7 +56,7 @@ def load(source: str | os.PathLike[str]) -> bytes:
             return _read(file)
     except (OSError, http.client.HTTPException) as error:
         reason = getattr(error, "strerror", None) or error
-        raise ValueError(f"Cannot read {source}: {reason}.") from error
+        raise Refusal(f"Cannot read {source}: {reason}.") from error
 
 
 def _download(url: str) -> bytes:
@@ -80,7 +82,7 @@ def _read(stream: IO[bytes]) -> bytes:
 
 def _check_size(size: int, qualifier: str = "") -> None:
     if size > MAX_BYTES:
-        raise ValueError(
+        raise Refusal(
             f"The file is too large: {qualifier}{size / 1e6:,.0f} MB, where the limit is "
             f"{MAX_BYTES / 1e6:,.0f} MB. Save only the rows or columns that you need."
         )
@@ -94,7 +96,7 @@ def text_encoding(data: bytes) -> str:
     """Name the encoding of a text file, or say what else the file is."""
     for start, kind in OTHER_FORMATS.items():
         if data[:200].lstrip().lower().startswith(start.lower()):
-            raise ValueError(f"The file is {kind}. Give the table itself, as CSV, TSV or xlsx.")
+            raise Refusal(f"The file is {kind}. Give the table itself, as CSV, TSV or xlsx.")
     for mark, encoding in MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -130,9 +132,9 @@ def text_rows(data: bytes, encoding: str, delimiter: str) -> Iterator[Row]:
                 yield line, cells
             line = reader.line_num + 1
     except UnicodeError as error:
-        raise ValueError(f"The file is damaged {encoding} text. Save it as UTF-8.") from error
+        raise Refusal(f"The file is damaged {encoding} text. Save it as UTF-8.") from error
     except csv.Error as error:
-        raise ValueError(f"Line {line} has an unclosed quote or is not text: {error}.") from error
+        raise Refusal(f"Line {line} has an unclosed quote or is not text: {error}.") from error
 
 
 def _swallows_rows(cells: list[str], delimiter: str) -> bool:
@@ -155,7 +157,7 @@ def worksheets(data: bytes) -> dict[str, Iterator[Row]]:
         with warnings.catch_warnings(action="ignore"):  # about styles, which we do not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except WORKBOOK_ERRORS as error:
-        raise ValueError(f"The file is a zip archive but no sound xlsx file: {error}.") from error
+        raise Refusal(f"The file is a zip archive but no sound xlsx file: {error}.") from error
     return {sheet.title: _sheet_rows(sheet) for sheet in book.worksheets}
 
 
@@ -167,7 +169,7 @@ def _sheet_rows(sheet: Any) -> Iterator[Row]:
             if any(map(str.strip, cells)):
                 yield line, cells
     except WORKBOOK_ERRORS as error:
-        raise ValueError(f"Worksheet {sheet.title!r} is damaged: {error}.") from error
+        raise Refusal(f"Worksheet {sheet.title!r} is damaged: {error}.") from error
 
 
 def _cell_text(value: object) -> str:

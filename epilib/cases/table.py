@@ -8,6 +8,8 @@ from epilib.cases.cells import is_date, is_number
 from epilib.cases.names import PERIOD, fold, listing, names_date, suggest
 from epilib.cases.source import Row, is_workbook, text_encoding, text_rows, worksheets
 
+from ..checks import Refusal
+
 DELIMITERS = ",;\t|"
 HEAD_ROWS = 60
 
@@ -26,11 +28,11 @@ def find_table(data: bytes, sheet: str | None) -> Table:
     if is_workbook(data):
         tables = _in_workbook(data, sheet)
     elif sheet:
-        raise ValueError("The file is not a workbook, so leave out sheet=....")
+        raise Refusal("The file is not a workbook, so leave out sheet=....")
     else:
         tables = _in_text(data)
     if not tables:
-        raise ValueError(
+        raise Refusal(
             "Found no table of counts in the file. It needs a header, such as date,new_cases, "
             f"within its first {HEAD_ROWS} rows, and rows below that with full dates (2020-03-31)."
         )
@@ -39,7 +41,7 @@ def find_table(data: bytes, sheet: str | None) -> Table:
 
 def _in_text(data: bytes) -> list[Table]:
     if not data or data.isspace():
-        raise ValueError("The file is empty.")
+        raise Refusal("The file is empty.")
     encoding = text_encoding(data)
     tables, errors = [], []
     for delimiter in DELIMITERS:
@@ -56,10 +58,10 @@ def _in_workbook(data: bytes, sheet: str | None) -> list[Table]:
     sheets = worksheets(data)
     names = [name for name in sheets if not sheet or fold(name) == fold(sheet)]
     if sheet and not names:
-        raise ValueError(f"Unknown worksheet {sheet!r}. {suggest(sheet, sheets)}")
+        raise Refusal(f"Unknown worksheet {sheet!r}. {suggest(sheet, sheets)}")
     tables = {name: table for name in names if (table := _locate(sheets[name]))}
     if len(tables) > 1:
-        raise ValueError(f"Several worksheets hold a table: {listing(tables)}. Give sheet=....")
+        raise Refusal(f"Several worksheets hold a table: {listing(tables)}. Give sheet=....")
     return list(tables.values())
 
 

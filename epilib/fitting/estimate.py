@@ -9,6 +9,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from .. import checks
+from ..checks import Refusal
 from ..model import Model
 from ..parallel import Progress, run_tasks
 from .optimise import minimise
@@ -71,5 +72,5 @@ def fit(
         cause = (
             solver.error(status[0]) if status[0, 0] else "Check the bounds and what is observed."
         )
-        raise ValueError(f"The model gave no finite counts from any starting point. {cause}")
+        raise Refusal(f"The model gave no finite counts from any starting point. {cause}")
     return Fit(problem, np.array([[*problem.from_unit(u), loss] for loss, u in found]))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
+from ..checks import Refusal
 from .likelihoods import draw
 from .optimise import jacobian
 from .problem import Observer
@@ -65,7 +66,7 @@ def _later(index: pd.Index, ahead: Any) -> pd.Index:
     if not (
         len(later) and later[0] > index[-1] and later.is_monotonic_increasing and later.is_unique
     ):
-        raise ValueError(f"Forecast times must increase, from after the last count at {index[-1]}.")
+        raise Refusal(f"Forecast times must increase, from after the last count at {index[-1]}.")
     return later.rename(index.name)
 
 
@@ -77,7 +78,7 @@ def forecast(fit: "Fit", ahead: Any, level: float, seed: int) -> pd.DataFrame:
     values = problem.from_unit(np.vstack([fit.best, plausible(fit, generator)]))
     means = Observer(problem, fit.data.index.append(later)).expected(values)[:, -len(later) :]
     if not np.isfinite(means).all():
-        raise ValueError("The model diverges before the end of the forecast. Look less far ahead.")
+        raise Refusal("The model diverges before the end of the forecast. Look less far ahead.")
     if fit.likelihood == "least_squares":
         spare = len(problem.y) - len(problem.names)
         spread = fit.sigma * np.sqrt(spare / generator.chisquare(spare, (len(values), 1, 1)))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
+from ..checks import Refusal
 from ..expressions import evaluate
 from ..model import Model
 from ..solvers.solver import Solver
@@ -25,13 +26,11 @@ def _table(data: Any) -> pd.DataFrame:
     try:
         table = pd.DataFrame(data).astype(float).rename(columns=str)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"The counts must be numbers: {error}.") from None
+        raise Refusal(f"The counts must be numbers: {error}.") from None
     if table.index.inferred_type in ("date", "datetime"):
         table.index = pd.DatetimeIndex(table.index)
     if len(table) and (table.index.dtype.kind not in "iufM" or table.index.hasnans):
-        raise ValueError(
-            "Index the counts by dates or by model time; read_cases does so for a file."
-        )
+        raise Refusal("Index the counts by dates or by model time; read_cases does so for a file.")
     table = table.sort_index()
     values = table.to_numpy()
     faults = {
@@ -44,7 +43,7 @@ def _table(data: Any) -> pd.DataFrame:
     }
     for fault, (rows, advice) in faults.items():
         if rows.any():
-            raise ValueError(
+            raise Refusal(
                 f"{str(table.index[rows][0]).removesuffix(' 00:00:00')} {fault}. {advice}"
             )
     return table
@@ -73,38 +72,34 @@ class Problem:
             observe = [observe[checks.known("series", k, observe, "observe")] for k in series]
         observe = [observe] if isinstance(observe, str) else list(observe)
         if len(observe) != len(series):
-            raise ValueError(f"observe needs one entry for each series: {', '.join(series)}.")
+            raise Refusal(f"observe needs one entry for each series: {', '.join(series)}.")
         self.observe = dict(zip(series, observe, strict=True))
         self._read_bounds(free)
         counts = self.data.to_numpy()
         self.seen = ~np.isnan(counts)
         self.y, self.series = counts[self.seen], self.seen.nonzero()[1]
         if len(self.y) <= len(self.names):
-            raise ValueError(
+            raise Refusal(
                 f"Too few points: {len(self.y)} counts cannot determine {len(self.names)} "
                 "unknowns. Give more data, or free fewer parameters."
             )
         for name, column in zip(series, counts.T, strict=True):
             if not (column > 0).any():
-                raise ValueError(
-                    f"The counts in {name!r} are all zeros or missing: nothing to fit."
-                )
+                raise Refusal(f"The counts in {name!r} are all zeros or missing: nothing to fit.")
         self._read_observations()
         self.observer = Observer(self, self.data.index)
 
     def _read_bounds(self, free: Mapping[str, tuple[float, float]]) -> None:
         if not isinstance(free, Mapping) or not free:
-            raise ValueError("Name the unknowns with their bounds, as in free={'beta': (0, 5)}.")
+            raise Refusal("Name the unknowns with their bounds, as in free={'beta': (0, 5)}.")
         bounds = {}
         for name, pair in free.items():
             checks.known("parameter or state", name, [*self.model.values, "reporting"], "free")
             if np.shape(pair) != (2,):
-                raise ValueError(
-                    f"The bounds of {name} must be a pair (lower, upper), not {pair!r}."
-                )
+                raise Refusal(f"The bounds of {name} must be a pair (lower, upper), not {pair!r}.")
             low, high = (checks.number(f"A bound of {name}", bound) for bound in pair)
             if low >= high:
-                raise ValueError(f"The lower bound of {name} must be below its upper bound.")
+                raise Refusal(f"The lower bound of {name} must be below its upper bound.")
             bounds[name] = low, high
         self.free = dict(bounds)
         if self.likelihood == "negative_binomial":
@@ -128,7 +123,7 @@ class Problem:
                 self.solved = self.solved.with_counter(f"counted_{i}", rate or arrow)
             quantity = self.solved.expression(f"counted_{i}" if counted else text)
             if quantity.has(*self.model.lags):
-                raise ValueError(f"Observe a delayed term as a flow, not as {text!r}.")
+                raise Refusal(f"Observe a delayed term as a flow, not as {text!r}.")
             self.quantities.append((quantity, counted))
 
     def _warp(self, values: Array) -> Array:
@@ -171,7 +166,7 @@ class Observer:
         else:
             ends = index.to_numpy(float)
         if ends[0] < 0:
-            raise ValueError(f"The model starts at t = 0, but the counts begin at {ends[0]:g}.")
+            raise Refusal(f"The model starts at t = 0, but the counts begin at {ends[0]:g}.")
         # A count covers the time since the row before. The first covers as long as the second.
         first = ends[0] - (ends[1] - ends[0])
         begins = np.r_[max(first, 0), ends[:-1]]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
+from ..checks import Refusal
 from ..expressions import evaluate
 from .optimise import jacobian, minimise
 from .problem import Problem
@@ -30,9 +31,7 @@ class Profile:
         self.expression = None if own else problem.model.expression(quantity)
         self.estimate = float(self.value(best[None])[0])
         if not np.isfinite(self.estimate):
-            raise ValueError(
-                f"{quantity} is {self.estimate} at the best fit. Keep bounds off zero."
-            )
+            raise Refusal(f"{quantity} is {self.estimate} at the best fit. Keep bounds off zero.")
         # The curvature at the best fit gives a first step of about one standard error.
         slopes = jacobian(problem.residuals, best)
         gradient = jacobian(lambda u: self.value(u)[:, None], best)[0]

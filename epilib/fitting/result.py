@@ -13,6 +13,7 @@ import pandas as pd
 import scipy.stats
 
 from .. import checks
+from ..checks import Refusal
 from ..model import Model
 from ..parallel import Progress, run_tasks
 from .forecast import forecast
@@ -91,7 +92,7 @@ class Fit:
         intervals from short series too narrow.
         """
         if not 0 < checks.number("level", level) < 1:
-            raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level:g}.")
+            raise Refusal(f"level must lie between 0 and 1, such as 0.95, not {level:g}.")
         if self.likelihood == "poisson":
             return float(scipy.stats.chi2.ppf(level, 1))
         n = len(self.problem.y)
@@ -104,7 +105,7 @@ class Fit:
         values = sorted(map(float, values), key=lambda v: abs(v - profile.estimate))
         low, high = profile.reach(-1), profile.reach(1)
         if not low <= min(values) <= max(values) <= high:
-            raise ValueError(f"The bounds keep {quantity} between {low:g} and {high:g}.")
+            raise Refusal(f"The bounds keep {quantity} between {low:g} and {high:g}.")
         excess = pd.Series({value: profile(value) for value in values}, name="excess")
         return excess.sort_index().rename_axis(str(quantity))
 
@@ -119,7 +120,7 @@ class Fit:
         "determined" is False where an interval ends at a bound, rather than where the data say.
         """
         if derived is not None and not isinstance(derived, Mapping):
-            raise ValueError("Name each derived quantity, as in intervals({'R0': 'beta/gamma'}).")
+            raise Refusal("Name each derived quantity, as in intervals({'R0': 'beta/gamma'}).")
         threshold = self.threshold(level)
         quantities = {name: name for name in self.problem.names} | dict(derived or {})
 
@@ -167,7 +168,7 @@ class Fit:
             "starts": self.starts.to_dict("list"),
         }
         if callable(problem.options.get("history")):
-            raise ValueError("A fit whose history is a function cannot be saved; use a mapping.")
+            raise Refusal("A fit whose history is a function cannot be saved; use a mapping.")
         text = json.dumps(record, indent=1, ensure_ascii=False, default=float)
         draft = Path(file).with_suffix(f".{uuid.uuid4().hex}")
         try:
@@ -186,11 +187,11 @@ def load_fit(file: str | Path) -> Fit:
     try:
         record = json.loads(Path(file).read_bytes())
     except (OSError, ValueError) as error:
-        raise ValueError(f"Cannot read {file} as JSON: {error}.") from None
+        raise Refusal(f"Cannot read {file} as JSON: {error}.") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
-        raise ValueError(f"{file} is not a saved fit.")
+        raise Refusal(f"{file} is not a saved fit.")
     if record.get("version") != VERSION:
-        raise ValueError(
+        raise Refusal(
             f"{file} has format version {record.get('version')!r}, and this epilib reads version "
             f"{VERSION}. Upgrade epilib."
         )
@@ -205,4 +206,4 @@ def load_fit(file: str | Path) -> Fit:
             problem, np.array([record["starts"][k] for k in (*problem.names, "loss")], float).T
         )
     except (KeyError, TypeError, IndexError, ValueError) as error:
-        raise ValueError(f"The saved fit {file} is damaged: {error!r}.") from None
+        raise Refusal(f"The saved fit {file} is damaged: {error!r}.") from None

@@ -15,6 +15,7 @@ import pandas as pd
 import sympy
 
 from .. import checks
+from ..checks import Refusal
 from . import formulas, readings
 from .formulas import identical
 from .readings import Key, as_readings
@@ -34,7 +35,7 @@ def half_unit(printed: str) -> float:
     try:
         return 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
     except InvalidOperation:
-        raise ValueError(f"The printed {printed!r} is not a number such as 2.5 or 1e6.") from None
+        raise Refusal(f"The printed {printed!r} is not a number such as 2.5 or 1e6.") from None
 
 
 def _ledger(file: Path) -> pd.DataFrame:
@@ -43,13 +44,13 @@ def _ledger(file: Path) -> pd.DataFrame:
         return pd.DataFrame(columns=["id", *columns]).set_index("id")
     rows = pd.read_csv(file, dtype=str, keep_default_na=False)
     if not (set(COLUMNS[:3]) <= set(rows) and isinstance(rows.index, pd.RangeIndex)):
-        raise ValueError(
+        raise Refusal(
             f"{file} needs the columns id, where, claim and printed, with commas between them "
             "and quotation marks around any text that has a comma."
         )
     rows = rows.set_index("id")
     if rows.index.has_duplicates:
-        raise ValueError(f"{file.name} has the id {rows.index[rows.index.duplicated()][0]} twice.")
+        raise Refusal(f"{file.name} has the id {rows.index[rows.index.duplicated()][0]} twice.")
     return rows.assign(**{name: "" for name in columns if name not in rows}).fillna("")
 
 
@@ -117,7 +118,7 @@ class Claims:
     ) -> pd.DataFrame:
         """One verdict for a column of numbers; returns the first reading, entry by entry."""
         if printed.empty:
-            raise ValueError(f"The column for {id} has no printed entry.")
+            raise Refusal(f"The column for {id} has no printed entry.")
         tables = {}
         for key, column in as_readings(computed).items():
             table = pd.DataFrame({"printed": printed.astype(float)}).assign(computed=column)
@@ -190,7 +191,7 @@ class Claims:
         """A theorem, and for each random trial whether it was a counterexample."""
         found = {key: list(map(truth, trials)) for key, trials in as_readings(failures).items()}
         if not all(found.values()):
-            raise ValueError(f"The search for a counterexample to {id} made no trial.")
+            raise Refusal(f"The search for a counterexample to {id} made no trial.")
         counts = [f"{sum(one)} counterexamples in {len(one)}" for one in found.values()]
         computed = f"{', and '.join(counts)} random trials"
         verdicts = {key: _verdict(not any(one)) for key, one in found.items()}
@@ -203,7 +204,7 @@ class Claims:
     ) -> None:
         """A random result, with its p-value under our own sampling distribution."""
         if not all(0 <= value <= 1 for value in as_readings(p).values()):
-            raise ValueError(f"The p-value of {id} must lie between 0 and 1, not be {p}.")
+            raise Refusal(f"The p-value of {id} must lie between 0 and 1, not be {p}.")
         verdicts = {
             key: "within_sampling_error" if value > level else "differs"
             for key, value in as_readings(p).items()
@@ -215,13 +216,13 @@ class Claims:
 
     def not_checkable(self, id: str, reason: str) -> None:
         if not reason.strip():
-            raise ValueError(f"Say why {id} cannot be checked.")
+            raise Refusal(f"Say why {id} cannot be checked.")
         self._record(id, {(): "not_checkable"}, "", "", "", reason, ())
 
     def verdict(self, id: str) -> str | None:
         """The verdict on a claim; None if it was left out."""
         if id not in self._rows and id not in self.left_out:
-            raise ValueError(f"{self._entry(id).name} has not been checked yet.")
+            raise Refusal(f"{self._entry(id).name} has not been checked yet.")
         return None if id in self.left_out else self._rows[id][2]
 
     def table(self, complete: bool = True) -> pd.DataFrame:
@@ -230,7 +231,7 @@ class Claims:
         if missed := [k for k in self.printed.index if k not in seen]:
             message = f"These printed claims have no verdict: {', '.join(missed)}."
             if complete:
-                raise ValueError(message)
+                raise Refusal(message)
             say(message)
         rows = [
             [id, *self.printed.loc[id, COLUMNS[1:4]], *row, id if row[2] == "differs" else ""]
@@ -241,7 +242,7 @@ class Claims:
 
     def _entry(self, id: str) -> pd.Series:
         if self.printed.empty:
-            raise ValueError(f"There are no claims, since {self._file} is missing or empty.")
+            raise Refusal(f"There are no claims, since {self._file} is missing or empty.")
         return self.printed.loc[checks.known("claim", id, self.printed.index)]
 
     def _with_repair(
@@ -308,5 +309,5 @@ def _verdict(agrees: Any) -> str:
 
 def truth(value: Any) -> bool:
     if not isinstance(value, bool | np.bool_ | sympy.logic.boolalg.BooleanAtom):
-        raise ValueError(f"A verdict needs True or False, not {value!r}. Is a value missing?")
+        raise Refusal(f"A verdict needs True or False, not {value!r}. Is a value missing?")
     return bool(value)

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..checks import Refusal
 from .claims import BORNE_OUT, Claims, truth
 
 STATUSES = ["standing", "standing_with_a_correction", "not_supported"]
@@ -27,7 +28,7 @@ class Findings:
     def conclusion(self, text: str, claims: Sequence[str], reason: str, corrected: Any) -> None:
         self.stated = True
         if not claims or self.claims.remarks.index.isin(claims).any():
-            raise ValueError(f"Name the paper's own claims on which {text!r} rests.")
+            raise Refusal(f"Name the paper's own claims on which {text!r} rests.")
         verdicts = [self.claims.verdict(id) for id in claims]
         if not all(verdicts):
             return
@@ -42,10 +43,10 @@ class Findings:
 
     def cause(self, name: str, title: str, effect: str, claims: Sequence[str]) -> None:
         if not claims:
-            raise ValueError(f"The cause {name} needs a title, what it changes, and its claims.")
+            raise Refusal(f"The cause {name} needs a title, what it changes, and its claims.")
         for other, (_, _, taken) in self.causes.items():
             if other != name and (shared := set(claims) & set(taken)):
-                raise ValueError(f"{min(shared)} has two causes, {other} and {name}.")
+                raise Refusal(f"{min(shared)} has two causes, {other} and {name}.")
         verdicts = {id: self.claims.verdict(id) for id in claims}
         self.causes.pop(name, None)
         failing = [id for id in claims if verdicts[id] not in BORNE_OUT]

@@ -8,6 +8,7 @@ import numpy as np
 import sympy
 
 from ..analysis.algebra import exact, within_patience
+from ..checks import Refusal
 from ..expressions import FUNCTIONS, exprel, parse
 from .text import aligned
 
@@ -31,14 +32,14 @@ def edits(repair: str) -> list[tuple[str, str]]:
     """The pairs in "old => new & old => new"."""
     pairs = [[side.strip() for side in edit.split("=>")] for edit in repair.split("&") if edit]
     if any(len(pair) != 2 or not pair[0] for pair in pairs):
-        raise ValueError(f"Write a repair as 'old => new', with & between several, not {repair!r}.")
+        raise Refusal(f"Write a repair as 'old => new', with & between several, not {repair!r}.")
     return [(old, new) for old, new in pairs]
 
 
 def repaired(text: str, repair: str) -> str:
     for old, new in edits(repair):
         if old not in text:
-            raise ValueError(f"The repair replaces {old!r}, which is not in {text!r}.")
+            raise Refusal(f"The repair replaces {old!r}, which is not in {text!r}.")
         text = text.replace(old, new)
     return text
 
@@ -84,7 +85,7 @@ def identical(first: Any, second: Any) -> bool:
     """
     a, b = _matrix(first), _matrix(second)
     if a.shape != b.shape:
-        raise ValueError(f"Cannot compare shapes {a.shape} and {b.shape}.")
+        raise Refusal(f"Cannot compare shapes {a.shape} and {b.shape}.")
     gap = exact(a) - exact(b)
     point = _random_point(gap)
     if any(abs(sympy.N(entry.xreplace(point), 50)) > 1e-30 for entry in gap):
@@ -96,7 +97,7 @@ def identical(first: Any, second: Any) -> bool:
         return sympy.expand(sympy.numer(sympy.together(entry))) == 0 or sympy.simplify(entry) == 0
 
     if not within_patience(lambda: all(map(vanishes, gap))):
-        raise ValueError("The two agree at a random point, but algebra cannot prove it. Simplify.")
+        raise Refusal("The two agree at a random point, but algebra cannot prove it. Simplify.")
     return True
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from IPython.display import display
 
+from ..checks import Refusal
 from ..model import Model
 from ..resources import DATA
 from .claims import VERDICTS, Claims
@@ -34,7 +35,7 @@ class Report:
         pairs: dict[str, tuple[Any, Any]] = {}
         for key, pair in given.items():
             if not (isinstance(pair, tuple | list) and len(pair) == 2):
-                raise ValueError(f"{key}= needs a pair: the value in use, and the paper's.")
+                raise Refusal(f"{key}= needs a pair: the value in use, and the paper's.")
             ours, papers = pair
             if isinstance(papers, Model):
                 pairs |= {k: (ours.values.get(k), v) for k, v in papers.values.items()}

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..checks import Refusal
+
 Key = tuple[str, ...]
 ABOUT, NEGLIGIBLE = 0.25, 0.05
 
@@ -27,7 +29,7 @@ def as_readings(value: Any) -> dict[Key, Any]:
         return {(): value}
     readings = {key if isinstance(key, tuple) else (key,): one for key, one in value.items()}
     if len({len(key) for key in readings}) != 1:
-        raise ValueError("Give at least one reading, and as many labels to each as to the others.")
+        raise Refusal("Give at least one reading, and as many labels to each as to the others.")
     return readings
 
 
@@ -81,7 +83,7 @@ def _largest_share(parts: pd.Series, wholes: Any) -> float:
 def about(printed: float, computed: Any) -> Test:
     """For "about 60": the gap is under a quarter of the printed number."""
     if not printed:
-        raise ValueError("“About 0” has no relative gap; use number() with a tolerance.")
+        raise Refusal("“About 0” has no relative gap; use number() with a tolerance.")
     values = as_readings(computed)
     gaps = {key: abs(value / printed - 1) for key, value in values.items()}
     shown = span(values.values(), lambda value: f"{float(f'{value:.3g}'):,.10g}")
@@ -117,7 +119,7 @@ def agrees(curves: Any, reference: Any) -> Test:
     for key, one in as_readings(curves).items():
         frame = pd.DataFrame(one)
         if frame.shape != reference.shape or not frame.index.equals(reference.index):
-            raise ValueError("To agree, curves need the same times and number as their reference.")
+            raise Refusal("To agree, curves need the same times and number as their reference.")
         gaps = (frame - reference.to_numpy()).abs().max(skipna=False)
         apart[key] = _largest_share(gaps, reference.abs().max().to_numpy())
     return _under(apart, NEGLIGIBLE, "a gap of {} of the curve's height", "“agrees”")
@@ -132,7 +134,7 @@ def larger(curves: Any, sign: int = 1) -> Test:
     for key, one in as_readings(curves).items():
         frame = sign * pd.DataFrame(one)
         if frame.shape[1] < 2 or frame.isna().any(axis=None):
-            raise ValueError("An order needs two or more curves, with no value missing.")
+            raise Refusal("An order needs two or more curves, with no value missing.")
         for name, sizes in {"the extreme": frame.max(), "the mean over time": frame.mean()}.items():
             outcomes[(*key, name)] = bool((np.diff(sizes) > 0).all())
     found = f"that order in {sum(map(bool, outcomes.values()))} of {len(outcomes)} readings"

@@ -14,6 +14,7 @@ import pandas as pd
 import sympy
 from IPython.display import display
 
+from ..checks import Refusal
 from ..expressions import latex
 from ..model import Model
 
@@ -35,7 +36,7 @@ def in_words(needed: bool = False) -> Iterator[None]:
         warnings.simplefilter("always", UserWarning)
         try:
             yield
-        except ValueError as error:
+        except Refusal as error:
             if needed:
                 raise
             refusals.append(f"Left out: {error}")

@@ -145,8 +145,9 @@ def _first_error(holder: dict[str, Any]) -> str | None:
 
 
 def _describe(name: str, message: str, traceback: list[str]) -> str:
-    # A ValueError names its cause; anything else is likelier a fault that needs its traceback.
-    lines = [f"{name}: {message}", *([] if name == "ValueError" else traceback[1:-1])]
+    # These name their cause; anything else is likelier a fault that needs its traceback.
+    plain = name in ("Refusal", "SolverError", "ValueError")
+    lines = [f"{name}: {message}", *([] if plain else traceback[1:-1])]
     return re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(lines)).rstrip()
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .. import checks
 from ..changes import schedule
+from ..checks import Refusal
 from ..expressions import TIME
 from ..model import Model
 from ..parallel import Progress, run_tasks, stop_flag
@@ -43,7 +44,7 @@ class Ensemble:
     def quantile(self, q: float) -> pd.DataFrame:
         """A quantile over the kept paths."""
         if not len(self.samples):
-            raise ValueError("Quantiles need paths: call ensemble with keep=, such as keep=1000.")
+            raise Refusal("Quantiles need paths: call ensemble with keep=, such as keep=1000.")
         return pd.DataFrame(np.quantile(self.samples, q, axis=0), *self.mean.axes)
 
     def __repr__(self) -> str:
@@ -130,14 +131,14 @@ def _noise(model: Model, noise: Any) -> Array:
         noise = [given.get(name, 0) for name in model.states]
     levels = list(noise) if np.ndim(noise) else [noise] * len(model.states)
     if len(levels) != len(model.states):
-        raise ValueError(f"noise needs one level, or one each for {', '.join(model.states)}.")
+        raise Refusal(f"noise needs one level, or one each for {', '.join(model.states)}.")
     return np.array([checks.number("noise", level) for level in levels])
 
 
 def _jumps(model: Model) -> Array:
     """Each flow's source and target, with the world outside numbered last."""
     if any(flow.rate.has(TIME) for flow in model.flows):
-        raise ValueError("Gillespie's method takes no t in a rate; use with_changes instead.")
+        raise Refusal("Gillespie's method takes no t in a rate; use with_changes instead.")
     for name, value in model.states.items():
         checks.whole(f"For Gillespie's method, the initial {name}", value, 0)
     places = [*model.states, None]
@@ -180,7 +181,7 @@ def ensemble(
     """
     checks.known("method", method, (*SCHEMES, "gillespie"))
     if model.lags:
-        raise ValueError("ensemble takes no model with delays.")
+        raise Refusal("ensemble takes no model with delays.")
     times, n = output_times(times), len(model.states)
     paths = checks.whole("paths", paths)
     keep = min(checks.whole("keep", keep, 0), paths)
@@ -190,7 +191,7 @@ def ensemble(
     if group is not None:
         size = checks.whole("group", group)
         if size % LANES or paths % size:
-            raise ValueError(f"group must be a multiple of {LANES} that divides paths = {paths}.")
+            raise Refusal(f"group must be a multiple of {LANES} that divides paths = {paths}.")
     groups = paths // size if group else 0
     checks.fits_in_memory(
         (keep + groups + 30.0) * times.size * n, "This ensemble", "Keep fewer paths or times."
@@ -199,7 +200,7 @@ def ensemble(
     for name, law in random.items():
         checks.known("parameter", name, model.parameters, "random")
         if not hasattr(law, "rvs") or any(change.parameter == name for change in model.changes):
-            raise ValueError(f"random[{name!r}] needs a scipy.stats law, and {name} no changes.")
+            raise Refusal(f"random[{name!r}] needs a scipy.stats law, and {name} no changes.")
 
     switches, tables = schedule(
         model.changes, model.parameters, np.array([[*model.parameters.values()]])
@@ -211,15 +212,15 @@ def ensemble(
     plan: tuple[Any, ...]
     if method == "gillespie":
         if noise is not None or step is not None:
-            raise ValueError("Gillespie's method takes neither noise= nor step=.")
+            raise Refusal("Gillespie's method takes neither noise= nor step=.")
         varying = np.array([list(model.parameters).index(k) for k in random], np.int64)
         plan = _jumps(model), varying, max_steps, tables[0], knots, periods, outputs, infected
     else:
         if noise is None or step is None:
-            raise ValueError(f"The method {method!r} needs noise= and step=.")
+            raise Refusal(f"The method {method!r} needs noise= and step=.")
         step = checks.number("step", step, positive=True)
         if (times[-1] - times[0]) / step > max_steps:
-            raise ValueError(f"step = {step:g} is too small. Use a larger one, or raise max_steps.")
+            raise Refusal(f"step = {step:g} is too small. Use a larger one, or raise max_steps.")
         pieces = np.ceil(np.diff(knots, prepend=times[0]) / step - 1e-9).clip(1).astype(np.int64)
         scheme = SCHEMES.index(method), _noise(model, noise), checks.whole("refine", refine)
         plan = *scheme, tables[0], knots, pieces, periods, outputs, infected

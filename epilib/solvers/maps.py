@@ -10,6 +10,7 @@ import pandas as pd
 import sympy
 
 from .. import checks
+from ..checks import Refusal
 from ..expressions import TIME, evaluate, exprel
 from ..model import Model
 from ..parallel import run_tasks, stop_flag
@@ -31,7 +32,7 @@ class Map:
     def __post_init__(self) -> None:
         object.__setattr__(self, "update", sympy.ImmutableMatrix(self.update))
         if self.update.shape != (len(self.states), 1):
-            raise ValueError(f"A map of {len(self.states)} states needs as many updates.")
+            raise Refusal(f"A map of {len(self.states)} states needs as many updates.")
         for name, value in self.values.items():
             checks.number(name, value, signed=True)
         for name in _names(self.update):
@@ -110,7 +111,7 @@ def conformable_update(model: Model, s: sympy.Expr) -> sympy.ImmutableMatrix:
     its own state is linearised in it. With α = 1 this is an exponential Euler scheme, of order 1.
     """
     if model.lags:
-        raise ValueError("The conformable map takes no model with delays.")
+        raise Refusal("The conformable map takes no model with delays.")
     update = []
     for name, slope in zip(model.states, model.rhs, strict=True):
         x = model.symbols[name]
@@ -123,9 +124,9 @@ def conformable_update(model: Model, s: sympy.Expr) -> sympy.ImmutableMatrix:
 def conformable_map(model: Model, order: float, step: float) -> Map:
     """The map of a model under the conformable derivative, with the parameters `alpha` and `h`."""
     if {"alpha", "h"} & model.values.keys():
-        raise ValueError("The map adds the parameters alpha and h; rename them in the model.")
+        raise Refusal("The map adds the parameters alpha and h; rename them in the model.")
     if model.changes or model.rhs.has(TIME):
-        raise ValueError('For rates that change in time, use simulate(method="conformable").')
+        raise Refusal('For rates that change in time, use simulate(method="conformable").')
     alpha, h = sympy.symbols("alpha h")
     extra = {"alpha": fractional_order(order), "h": checks.number("step", step, positive=True)}
     update = conformable_update(model, h**alpha / alpha)
@@ -134,7 +135,7 @@ def conformable_map(model: Model, order: float, step: float) -> Map:
 
 def fractional_order(order: Any) -> float:
     if not 0 < checks.number("order", order, signed=True) <= 1:
-        raise ValueError(f"order must lie in (0, 1], not be {order:g}.")
+        raise Refusal(f"order must lie in (0, 1], not be {order:g}.")
     return float(order)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..changes import schedule
+from ..checks import Refusal
 from ..expressions import evaluate
 from ..model import Model
 from ..parallel import run_tasks, stop_flag
@@ -32,9 +33,9 @@ def output_times(times: Any) -> Array:
     except (TypeError, ValueError):
         result = np.empty(0)
     if result.ndim != 1 or not result.size or np.asarray(times).dtype.kind in "Mm":
-        raise ValueError("times must be a sequence of numbers, such as range(101).")
+        raise Refusal("times must be a sequence of numbers, such as range(101).")
     if not ((result[1:] > result[:-1]).all() and math.isfinite(result[-1] - result[0])):
-        raise ValueError("times must be finite and strictly increasing.")
+        raise Refusal("times must be finite and strictly increasing.")
     return result
 
 
@@ -62,16 +63,16 @@ class Solver:
         for name, value, needed in (("step", step, fixed), ("order", order, fractional)):
             if needed == (value is None):
                 verb = "needs" if needed else "takes no"
-                raise ValueError(f"The method {method!r} {verb} {name}=.")
+                raise Refusal(f"The method {method!r} {verb} {name}=.")
         if model.lags and method != "adaptive":
-            raise ValueError(f"A model with delays needs the adaptive method, not {method!r}.")
+            raise Refusal(f"A model with delays needs the adaptive method, not {method!r}.")
         if history is not None and not model.lags:
-            raise ValueError("history= is for a model with delays, and this one has none.")
+            raise Refusal("history= is for a model with delays, and this one has none.")
         self.step = checks.number("step", step, positive=True) if fixed else 0.0
         self.order = maps.fractional_order(order) if fractional else 1.0
         self.time_scale = checks.number("time_scale", time_scale, positive=True)
         if checks.number("rtol", rtol) < 1e-14:
-            raise ValueError(f"rtol = {rtol:g} is finer than floating point; use 1e-14 or more.")
+            raise Refusal(f"rtol = {rtol:g} is finer than floating point; use 1e-14 or more.")
         self.limits = (
             float(rtol),
             max(checks.number("atol", atol), 1e-100),
@@ -80,7 +81,7 @@ class Solver:
         )
         self.steps = (self.times[-1] - self.times[0]) / self.step if fixed else 0.0
         if self.steps > max_steps:
-            raise ValueError(
+            raise Refusal(
                 f"step = {step:g} means {self.steps:.3g} steps. Use a larger one, or raise max_steps."
             )
         self.row = np.array([[*model.states.values(), *model.parameters.values()]])
@@ -165,7 +166,7 @@ class Solver:
         for j, delay in enumerate(self.model.delays):
             delays[:, j] = named[delay.name] if delay.is_Symbol else evaluate(delay, named)
         if not 0 <= delays.min() <= delays.max() < math.inf:
-            raise ValueError(f"The delays {self.model.delays} must be finite and not negative.")
+            raise Refusal(f"The delays {self.model.delays} must be finite and not negative.")
         if (delays == delays[0]).all():
             return [(slice(None), delays[0])]
         return [(slice(i, i + 1), row) for i, row in enumerate(delays)]
@@ -177,7 +178,7 @@ class Solver:
         def write(past: Any, into: Array) -> None:
             if not hasattr(past, "items"):
                 if np.size(past) != len(names):
-                    raise ValueError(f"history must give a mapping, or one value each for {names}.")
+                    raise Refusal(f"history must give a mapping, or one value each for {names}.")
                 past = dict(zip(names, np.ravel(past), strict=True))
             for name, value in past.items():
                 column = names.index(checks.known("state", name, names, "history"))
@@ -232,7 +233,7 @@ class Solver:
         counts = (times - self.times[0]) / self.step
         off = (abs(counts - counts.round()) > 1e-6) & (counts > 0) & (times <= self.times[-1])
         if off.any():
-            raise ValueError(
+            raise Refusal(
                 f"{what} must fall on a step of the {self.method} method, but t = "
                 f"{times[off][0]:g} is not a multiple of step = {self.step:g} from the start."
             )

@@ -11,7 +11,7 @@ OK, DIVERGED, STALLED, STIFF, TOO_LONG, STOPPED, UNDEFINED, NEGATIVE_RATE = rang
 HUGE = 1e150  # beyond this a product of two states overflows
 
 
-class SolverError(ValueError):
+class SolverError(checks.Refusal):
     """A run diverged or could not advance."""
 
 

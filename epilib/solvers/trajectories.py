@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
+from ..checks import Refusal
 from ..model import Model
 from ..parallel import Progress, run_tasks
 from .codegen import per_structure
@@ -64,19 +65,19 @@ def simulate(
 def value_rows(base: Mapping[str, float], values: Any, signed: bool = False) -> Array:
     """One row a run: `base`, with the columns named in `values` replaced."""
     if not hasattr(values, "items") or not list(values.items()):
-        raise ValueError("Give the values to vary by name, such as {'beta': [0.5, 0.6]}.")
+        raise Refusal("Give the values to vary by name, such as {'beta': [0.5, 0.6]}.")
     columns = {}
     for name, given in values.items():
         checks.known("parameter or state", name, base)
         column = np.atleast_1d(np.asarray(given))
         if column.ndim != 1 or not column.size or column.dtype.kind not in "iuf":
-            raise ValueError(f"The values of {name} must be a flat, non-empty list of numbers.")
+            raise Refusal(f"The values of {name} must be a flat, non-empty list of numbers.")
         for extreme in (column.min(), column.max()):
             checks.number(name, extreme, signed=signed)
         columns[name] = column
     lengths = {name: len(c) for name, c in columns.items() if np.ndim(values[name])}
     if len(set(lengths.values())) > 1:
-        raise ValueError(f"Values are paired run by run, so their lengths must agree: {lengths}.")
+        raise Refusal(f"Values are paired run by run, so their lengths must agree: {lengths}.")
     runs = max(lengths.values(), default=1)
     checks.fits_in_memory(runs * len(base), f"A list of {runs:,} runs", "Use fewer values.")
     rows = np.tile(np.array([*base.values()], float), (runs, 1))

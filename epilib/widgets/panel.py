@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.reproduction import reproduction_number
+from ..checks import Refusal
 from ..model import Model
 from ..report.text import rounded
 from ..solvers.trajectories import simulate
@@ -93,12 +94,12 @@ class Panel:
     def pin(self, name: str = "") -> None:
         """Keep the current setting in the picture, beside the next."""
         if self._current is None:
-            raise ValueError("This setting gave no result, so it cannot be pinned.")
+            raise Refusal("This setting gave no result, so it cannot be pinned.")
         taken = {key.casefold() for key in (*self._pins, "now", self._reference[0])}
         numbered = (f"pin {i}" for i in itertools.count(1))
         name = name.strip() or next(key for key in numbered if key not in taken)
         if name.casefold() in taken:
-            raise ValueError(f"The name {name!r} is in use; choose another.")
+            raise Refusal(f"The name {name!r} is in use; choose another.")
         self._pins[name], self._name.value = self._current, ""
         self._update()
 
@@ -117,7 +118,7 @@ class Panel:
     def save(self, file: str | Path = "scenarios.csv") -> Path:
         """Write the pinned settings as a scenario file. An existing file is never replaced."""
         if not self._pins:
-            raise ValueError("Pin a scenario first.")
+            raise Refusal("Pin a scenario first.")
         paper = self._paper.parameters
         edited = {k: v for k, v in self.model.parameters.items() if v != paper.get(k)}
         edited |= self.model.declaration["changes"]
