@@ -12,7 +12,9 @@ _HOMES = {
     "solvers.ensembles": ["ensemble"],
     "solvers.maps": ["Map", "conformable_map"],
     "solvers.status": ["NegativeStateWarning", "SolverError"],
-    "analysis.reproduction": ["disease_free_state", "next_generation", "reproduction_number"],
+    "analysis.disease_free": ["disease_free_state"],
+    "analysis.effective": ["effective_reproduction_number"],
+    "analysis.reproduction": ["next_generation", "reproduction_number"],
     "analysis.equilibria": ["equilibria", "symbolic_equilibria"],
     "analysis.stability": [
         "characteristic_matrix",

@@ -1,7 +1,7 @@
 """Interventions: a parameter takes another value from a given time."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,9 @@ class Change(NamedTuple):
     value: float
 
 
-def read_changes(changes: Mapping[str, Any], parameters: Iterable[str]) -> tuple[Change, ...]:
+def read_changes(
+    changes: Mapping[str, Any], parameters: Iterable[str], signed: Container[str]
+) -> tuple[Change, ...]:
     """Read {"beta@30": "-40%", "beta@60": 0.8}, in order of time."""
     result = {}
     for key, value in changes.items():
@@ -38,7 +40,9 @@ def read_changes(changes: Mapping[str, Any], parameters: Iterable[str]) -> tuple
                 )
             result[time, name] = Change(time, name, 1 + float(percent[1]) / 100, 0.0)
         else:
-            result[time, name] = Change(time, name, 0.0, checks.number(key, value))
+            result[time, name] = Change(
+                time, name, 0.0, checks.number(key, value, signed=name in signed)
+            )
     return tuple(sorted(result.values()))
 
 
@@ -55,3 +59,15 @@ def schedule(
         later = table[:, times.index(change.time) + 1 :, names.index(change.parameter)]
         later[:] = change.factor * later + change.value
     return np.array(times), table
+
+
+def with_earlier(
+    switches: np.ndarray, table: np.ndarray, lags: list[tuple[int, float]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Extend a schedule by a column for each (parameter's column, delay) in `lags`."""
+    times = np.unique([switches, *(switches + delay for _, delay in lags)])
+    begins = np.r_[-np.inf, times]
+    columns = [table[:, switches.searchsorted(begins, "right")]]
+    for column, delay in lags:
+        columns.append(table[:, (switches + delay).searchsorted(begins, "right"), column, None])
+    return times, np.ascontiguousarray(np.concatenate(columns, axis=2))

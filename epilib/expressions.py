@@ -13,6 +13,7 @@ import scipy.special
 import sympy
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
 
 from . import checks
 from .checks import Refusal
@@ -113,6 +114,32 @@ def undelayed(expression: Any) -> Any:
     """Replace each I(t - tau) by I, as holds on a constant solution."""
     lags = expression.atoms(AppliedUndef)
     return expression.xreplace({lag: sympy.Symbol(lag.name) for lag in lags})
+
+
+def exact(expression: Any) -> Any:
+    """Turn decimals into the fractions they spell, so that equal terms cancel."""
+    decimals = expression.atoms(sympy.Float)
+    return expression.xreplace({x: sympy.Rational(repr(float(x))) for x in decimals})
+
+
+class _Text(StrPrinter):
+    def _print_Float(self, value: sympy.Float) -> str:
+        return repr(float(value))
+
+    def _print_Exp1(self, value: sympy.Expr) -> str:
+        return "exp(1)"
+
+    def _print_Function(self, call: sympy.Expr) -> str:
+        name = call.func.__name__
+        name = name if isinstance(call, AppliedUndef) else name.lower()
+        return f"{name}({self.stringify(call.args, ', ')})"
+
+    _print_Max = _print_Min = _print_Function
+
+
+def as_text(expression: sympy.Expr) -> str:
+    """Text that `parse` reads back as the same expression."""
+    return _Text().doprint(expression).replace("**", "^")
 
 
 @functools.lru_cache(maxsize=1024)

@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 import sympy
 from sympy.core.function import AppliedUndef
+from sympy.utilities.iterables import connected_components
 
-from . import checks
-from .changes import read_changes, schedule
+from . import checks, pairing, runs, strata
+from .changes import read_changes
 from .checks import Refusal
-from .expressions import TIME, evaluate, parse, undelayed
+from .expressions import TIME, as_text, evaluate, parse, undelayed
 
 _ARROW = re.compile(r"\s*(\w*)\s*(?:->|→)\s*(\w*)\s*")
 
@@ -30,14 +31,24 @@ class Flow:
     law: sympy.Expr  # as declared
     rate: sympy.Expr  # with the derived quantities written out
 
+    def __str__(self) -> str:
+        return f"{self.source or ''} -> {self.target or ''}".strip()
+
+
+def linked(states: Iterable[str], flows: Iterable[Flow]) -> list[list[str]]:
+    """The groups of states that transfers join."""
+    edges = [(flow.source, flow.target) for flow in flows if flow.source and flow.target]
+    return connected_components((list(states), edges))
+
 
 class Model:
     """States, parameters and the flows between the states.
 
     A flow reads "S -> I: beta*S*I/N", "-> S: Lambda" or "S ->: mu*S". A rate may use the time
-    `t`, a `derived` quantity and a delayed state `I(t - tau)`. `labels` gives a name's meaning,
-    or its (meaning, unit), for tables and sliders. A model never changes: each `with_` method
-    returns a new one.
+    `t`, a `derived` quantity and a delayed state `I(t - tau)`. `infections` names the flows that
+    count as new in R0, such as "T -> I", and `signed` the parameters that may be negative.
+    `labels` gives a name's meaning, or its (meaning, unit), for tables and sliders. A model never
+    changes: each `with_` method returns a new one.
     """
 
     def __init__(
@@ -53,14 +64,21 @@ class Model:
         unit: str = "people",
         time_unit: str = "day",
         changes: Mapping[str, float | str] | None = None,
+        infections: Sequence[str] = (),
+        signed: Sequence[str] = (),
     ) -> None:
         self.name, self.unit, self.time_unit = name, unit, time_unit
         derived = derived or {}
         _check_names(states=states, parameters=parameters, derived=derived)
         if isinstance(flows, str) or not flows or not states:
             raise Refusal("A model needs states and a list of flows such as 'S -> I: beta*S*I'.")
+        self.signed = tuple(
+            checks.known("parameter", k, parameters, "signed") for k in _listed(signed)
+        )
         self._states = {k: checks.number(k, v) for k, v in states.items()}
-        self._parameters = {k: checks.number(k, v) for k, v in parameters.items()}
+        self._parameters = {k: self._parameter(k, v) for k, v in parameters.items()}
+        self._change_text = dict(changes or {})
+        self.changes = read_changes(self._change_text, parameters, self.signed)
         self._derived_text, self._flow_text = dict(derived), list(flows)
         self.symbols = MappingProxyType(
             {k: sympy.Symbol(k) for k in (*states, *parameters, *derived, "t")}
@@ -70,10 +88,13 @@ class Model:
         for key in derived:
             self._derive(key, ())
         self.flows = tuple(self._flow(text) for text in flows)
-        infected = [infected] if isinstance(infected, str) else infected or ()
         self.infected = tuple(
-            dict.fromkeys(checks.known("state", k, states, "infected") for k in infected)
+            checks.known("state", k, states, "infected") for k in _listed(infected)
         )
+        self.infections = _listed(infections)
+        for arrow in self.infections:
+            if self.flows_between(arrow)[0].target not in self.infected:
+                raise Refusal(f"The infection {arrow!r} must lead into one of the infected states.")
         self.labels = {
             checks.known("name", k, self.symbols, "labels"): (v, "")
             if isinstance(v, str)
@@ -81,17 +102,49 @@ class Model:
             for k, v in (labels or {}).items()
         }
         self.rhs = sympy.ImmutableMatrix([self.net_flow(state) for state in states])
-        found = set().union(*(flow.rate.atoms(AppliedUndef) for flow in self.flows))
-        self.lags = tuple(sorted(found, key=str))  # the terms I(t - tau)
+        terms = set().union(*(flow.rate.atoms(AppliedUndef) for flow in self.flows))
+        found = sorted(terms, key=str)
+        self.lags = tuple(lag for lag in found if lag.name in states)  # the terms I(t - tau)
         self.delays = tuple(TIME - lag.args[0] for lag in self.lags)
-        self._change_text = dict(changes or {})
-        self.changes = read_changes(self._change_text, parameters)
+        # The terms beta(t - tau), for a parameter that an intervention changes.
+        self.lagged_parameters = tuple(lag for lag in found if lag.name in parameters)
         for change in self.changes:
             if any(delay.has(self.symbols[change.parameter]) for delay in self.delays):
                 raise Refusal(f"{change.parameter} sets a delay, which must stay constant.")
         # Models with one structure differ only in their numbers, and share compiled code.
-        self.structure = repr((list(states), list(parameters), self._derived_text, self._flow_text))
+        texts = self._derived_text, self._flow_text, self.lagged_parameters
+        self.structure = repr((list(states), list(parameters), *texts))
         self._check_delays()
+
+    @classmethod
+    def from_equations(
+        cls,
+        name: str,
+        states: Mapping[str, float],
+        parameters: Mapping[str, float],
+        equations: Mapping[str, str],
+        derived: Mapping[str, str] | None = None,
+        infected: Sequence[str] = (),
+        **options: Any,
+    ) -> "Model":
+        """A model from each state's derivative, as a paper prints it.
+
+        A gain in one equation and the same loss in another, or a share of it, become a flow.
+        What finds no partner arrives or departs. Look at the diagram to see what was found.
+        """
+        _check_names(states=states, equations={} if isinstance(equations, Mapping) else equations)
+        for state in equations:
+            checks.known("state", state, states, "equations")
+        if missing := [state for state in states if state not in equations]:
+            raise Refusal(
+                f"There is no equation for {', '.join(missing)}; write '0' for a constant."
+            )
+        arrivals = [f"-> {state}: {equations[state]}" for state in states]
+        unpaired = cls(
+            name, states, parameters, arrivals, derived, infected, signed=options.get("signed", ())
+        )
+        flows = [f"{arrow}: {as_text(rate)}" for arrow, rate in pairing.arrows(unpaired).items()]
+        return cls(name, states, parameters, flows, derived, infected, **options)
 
     @property
     def states(self) -> Mapping[str, float]:
@@ -108,8 +161,14 @@ class Model:
         return self._states | self._parameters
 
     @property
+    def populations(self) -> list[list[str]]:
+        """The groups of states between which individuals move."""
+        return linked(self._states, self.flows)
+
+    @property
     def declaration(self) -> dict[str, Any]:
         """Plain data from which `Model(**declaration)` builds this model again."""
+        optional = {"infections": list(self.infections), "signed": list(self.signed)}
         return {
             "name": self.name,
             "states": dict(self._states),
@@ -121,15 +180,19 @@ class Model:
             "unit": self.unit,
             "time_unit": self.time_unit,
             "changes": dict(self._change_text),
-        }
+        } | {key: names for key, names in optional.items() if names}
 
     def with_values(self, /, **values: float) -> "Model":
         """The model with other parameters or initial values; nothing is compiled again."""
         new = copy.copy(self)
+        # A run ends a rounding error below zero; such a row may still start the next.
+        noise = min(1e-8 * sum(self._states.values()), 1e-5)
         for name, value in values.items():
-            checks.known("parameter or state", name, self.values)
-            part = new._states if name in new._states else new._parameters
-            part[name] = checks.number(name, value)
+            if checks.known("parameter or state", name, self.values) in self._parameters:
+                new._parameters[name] = self._parameter(name, value)
+            else:
+                value = checks.number(name, value, signed=True)
+                new._states[name] = 0.0 if -noise < value < 0 else checks.number(name, value)
         new._check_delays()
         return new
 
@@ -148,6 +211,20 @@ class Model:
         flows = [*self._flow_text, f"-> {name}: {rate}"]
         return self.replace(states=self._states | {name: 0.0}, flows=flows)
 
+    def stratify(
+        self,
+        groups: Mapping[str, float],
+        contacts: Any = None,
+        values: Mapping[str, Sequence[float]] | None = None,
+    ) -> "Model":
+        """Split every state among `groups`, which are given with their shares: S becomes S_young.
+
+        A member of group i makes `contacts[i][j]` contacts with group j, in units of the original
+        rate; rows equal to the shares, the default, give the original epidemic. `values` gives a
+        parameter, or an initial value, for each group. A flow takes the values of its own group.
+        """
+        return self.replace(**strata.stratified(self, groups, contacts, values))
+
     def replace(self, **parts: Any) -> "Model":
         """Declare the model again with some of its arguments replaced."""
         return Model(**(self.declaration | parts))
@@ -155,8 +232,8 @@ class Model:
     def flows_between(self, arrow: str) -> list[Flow]:
         """The flows along an arrow such as "E -> I"."""
         ends = self._ends(arrow, arrow)
-        arrows = (f"{f.source or ''} -> {f.target or ''}".strip() for f in self.flows)
-        checks.known("flow", f"{ends[0] or ''} -> {ends[1] or ''}".strip(), dict.fromkeys(arrows))
+        arrows = dict.fromkeys(map(str, self.flows))
+        checks.known("flow", f"{ends[0] or ''} -> {ends[1] or ''}".strip(), arrows)
         return [flow for flow in self.flows if (flow.source, flow.target) == ends]
 
     def net_flow(self, state: str, written_out: bool = True) -> sympy.Expr:
@@ -171,25 +248,36 @@ class Model:
     def expression(self, text: Any) -> Any:
         """Text in the model's names as a SymPy expression, with derived quantities written out."""
         if isinstance(text, str):
-            text = parse(text, self.symbols, self._delayed)
-        return text.xreplace(self._written_out) if hasattr(text, "xreplace") else text
+            text = self._parse(text)
+        if not hasattr(text, "xreplace"):
+            return text
+        return text.xreplace(self._written_out)
 
     def evaluate(self, expression: Any, at: Any = None, /, **values: Any) -> Any:
         """The value of text, an expression or a matrix at the model's values.
 
-        `at` (a mapping, or a trajectory) and keywords override them; arrays give arrays.
+        `at` (a mapping, or a run) and keywords override them; arrays give arrays. Along a run,
+        parameters follow the interventions, and `I(t - tau)` is read from the rows or the history.
         """
         point: dict[str, Any] = self.values | {"t": 0.0}
         if isinstance(at, pd.DataFrame):
             point |= {"t": at.index.to_numpy(float)} | {k: at[k].to_numpy() for k in at}
-            row = np.array([list(self._parameters.values())])
-            switches, table = schedule(self.changes, self._parameters, row)
-            in_force = table[0, np.searchsorted(switches, point["t"], side="right")]
-            point |= dict(zip(self._parameters, in_force.T, strict=True))
+            point |= runs.in_force(self._parameters, self.changes, point["t"])
         elif at is not None:
             point |= {str(k): v for k, v in at.items()}
         point |= {checks.known("name", k, point): v for k, v in values.items()}
-        result = evaluate(self.expression(expression), point)
+        written_out = self.expression(expression)
+        if isinstance(at, pd.DataFrame) and hasattr(written_out, "atoms"):
+            for lag in written_out.atoms(AppliedUndef):
+                times = evaluate(lag.args[0], point)
+                if lag.name in values or lag.name not in (*at, *self._parameters):
+                    continue  # held at one value
+                if lag.name in self._parameters:
+                    point[str(lag)] = runs.in_force(self._parameters, self.changes, times)[lag.name]
+                else:
+                    point[str(lag)] = runs.earlier(at, lag.name, times)
+                written_out = written_out.xreplace({lag: sympy.Symbol(str(lag))})
+        result = evaluate(written_out, point)
         if isinstance(result, float) and np.isnan(result):
             raise Refusal(f"{expression} is undefined at these values; is a rate zero?")
         return result
@@ -203,21 +291,40 @@ class Model:
         for used in re.findall(r"\w+", str(text)):
             if used in self._derived_text:
                 self._derive(used, (*pending, name))
-        self.derived[name] = parse(text, self.symbols, self._delayed)
+        self.derived[name] = self._parse(text)
         self._written_out[self.symbols[name]] = self.expression(self.derived[name])
 
-    def _delayed(self, name: str, time: sympy.Expr) -> sympy.Expr:
-        time, quantity = self.expression(time), self.expression(self.symbols[name])
-        constant = {s.name for s in (TIME - time).free_symbols} <= self._parameters.keys()
-        if name in self._parameters or not constant or quantity.atoms(AppliedUndef):
+    def _parameter(self, name: str, value: Any) -> float:
+        value = checks.number(name, value, signed=True)
+        if value < 0 and name not in self.signed:
             raise Refusal(
-                f"Cannot read {name}({time}). A delayed state is written I(t - tau), with a "
-                f"constant delay; for a product write {name}*(...)."
+                f"{name} must not be negative, but it is {value:g}. If it may be, declare the "
+                f"model with signed=[{name!r}]."
             )
-        if time == TIME:
-            return self.symbols[name]
-        earlier = {self.symbols[k]: sympy.Function(k)(time) for k in self._states}
-        return quantity.xreplace(earlier | {TIME: time})
+        return value
+
+    def _parse(self, text: str) -> sympy.Expr:
+        lone = {}
+
+        def delayed(name: str, time: sympy.Expr) -> sympy.Expr:
+            time, quantity = self.expression(time), self.expression(self.symbols[name])
+            constant = {s.name for s in (TIME - time).free_symbols} <= self._parameters.keys()
+            if not constant or quantity.atoms(AppliedUndef):
+                raise _unreadable_delay(name, time)
+            if name in self._parameters:
+                lone[name] = time
+            moving = [*self._states, *(change.parameter for change in self.changes)]
+            earlier = {self.symbols[k]: sympy.Function(k)(time) for k in moving} | {TIME: time}
+            if time == TIME or not quantity.has(*earlier):
+                return self.symbols[name]
+            return quantity.xreplace(earlier)
+
+        law = parse(text, self.symbols, delayed)
+        lagged = {lag.args[0] for lag in law.atoms(AppliedUndef) if lag.name in self._states}
+        for name, time in lone.items():
+            if time not in lagged:  # k(t - 5) on its own is likelier a product that lacks its *
+                raise _unreadable_delay(name, time)
+        return law
 
     def _ends(self, arrow: str, text: str) -> tuple[str | None, str | None]:
         match = _ARROW.fullmatch(arrow)
@@ -235,7 +342,7 @@ class Model:
     def _flow(self, text: str) -> Flow:
         arrow, colon, rate = str(text).partition(":")
         source, target = self._ends(arrow if colon else "", text)
-        law = parse(rate.strip(), self.symbols, self._delayed)
+        law = self._parse(rate.strip())
         return Flow(source, target, law, self.expression(law))
 
     def _check_delays(self) -> None:
@@ -253,6 +360,17 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self._states)}; {len(self.flows)} flows>"
+
+
+def _listed(names: Sequence[str] | None) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([names] if isinstance(names, str) else names or ()))
+
+
+def _unreadable_delay(name: str, time: sympy.Expr) -> Refusal:
+    return Refusal(
+        f"Cannot read {name}({time}). A delayed state is written I(t - tau), with a constant "
+        f"delay, and a delayed parameter stands beside one. For a product write {name}*(...)."
+    )
 
 
 def _check_names(**groups: Iterable[str]) -> None:

@@ -4,6 +4,13 @@ import pandas as pd
 
 from epilib import Model
 
+
+def declare(flows, parameters, states=None, infected=("I",), **options):
+    """A model from flows that are separated by semicolons."""
+    states = states or {"S": 990, "I": 10}
+    return Model("example", states, parameters, flows.split(";"), infected=infected, **options)
+
+
 SIR = Model(
     "SIR",
     states={"S": 762, "I": 1, "R": 0},

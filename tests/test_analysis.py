@@ -41,9 +41,8 @@ def test_without_recovery_r0_is_infinite():
 def test_numbers_take_over_when_algebra_runs_out_of_time(monkeypatch):
     monkeypatch.setattr(algebra, "PATIENCE", 0.05)
     assert algebra.within_patience(lambda: [sum(range(1000)) for _ in range(10**8)]) is None
-    for module in ("reproduction", "equilibria"):
-        monkeypatch.setattr(f"epilib.analysis.{module}.within_patience", lambda work: None)
-    monkeypatch.setattr("epilib.analysis.reproduction._closed_forms", {})
+    monkeypatch.setattr("epilib.analysis.equilibria.within_patience", lambda work: None)
+    monkeypatch.setattr("epilib.analysis.reproduction._spectral_radius", lambda *_: None)
     model, formula, _ = TEXTBOOK["SEIR"]
     with pytest.warns(algebra.AlgebraWarning, match="no closed form"):
         assert float(epilib.reproduction_number(model)) == pytest.approx(model.evaluate(formula))

@@ -8,6 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from epilib import Refusal
 from epilib.cases import CaseDataWarning, read_cases
 
 pytestmark = pytest.mark.filterwarnings("ignore::epilib.cases.CaseDataWarning")
@@ -331,4 +332,4 @@ def test_a_damaged_file_gives_a_series_or_a_value_error(read):
             outcomes.add(read(bytes(data), "Iraq").index.is_monotonic_increasing)
         except ValueError as error:
             outcomes.add(type(error))
-    assert outcomes == {True, ValueError}
+    assert outcomes == {True, Refusal}

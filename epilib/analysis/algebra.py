@@ -4,9 +4,7 @@ import ctypes
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
-
-import sympy
+from typing import TypeVar
 
 Result = TypeVar("Result")
 PATIENCE = 5.0  # processor seconds, so a busy machine gives the same answers as an idle one
@@ -42,9 +40,3 @@ def within_patience(work: Callable[[], Result]) -> Result | None:
         return None
     finally:
         done.set()
-
-
-def exact(expression: Any) -> Any:
-    """Turn decimals into the fractions they spell, so that equal terms cancel."""
-    decimals = expression.atoms(sympy.Float)
-    return expression.xreplace({x: sympy.Rational(repr(float(x))) for x in decimals})

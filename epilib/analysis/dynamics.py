@@ -28,7 +28,7 @@ def _each_orbit(
     base = system.values
     rows = np.array([[*base.values()]], float)
     if values is not None:
-        rows = value_rows(base, values, signed=True)
+        rows = value_rows(base, values, signed=base)
     checks.fits_in_memory(4.0 * len(rows) * math.prod(shape), "This diagram", "Keep fewer steps.")
     out, n = np.empty((len(rows), *shape)), len(system.states)
     parts = np.array_split(np.arange(len(rows)), min(len(rows), 64))

@@ -1,111 +1,199 @@
 """Equilibria, as formulas and as numbers."""
 
+import contextlib
 import warnings
 
 import numpy as np
 import pandas as pd
-import scipy.optimize
 import sympy
 
 from ..checks import Refusal
-from ..expressions import TIME, undelayed
+from ..expressions import exact, undelayed
 from ..model import Model
-from .algebra import AlgebraWarning, exact, within_patience
-from .stability import eigenvalues
-from .steady import SteadyState
+from ..stays import stays, without_stays
+from . import steady
+from .algebra import AlgebraWarning, within_patience
+from .balance import Balance, balance
+from .disease_free import check_unfed, disease_free, formulas, require_constant_rates
+from .infection import infection
+from .rates import parameters_of, rates_of
+from .rest import System
+from .search import Landscape
+from .stability import jacobians, roots
+from .totals import with_totals
 
 Array = np.ndarray
+Formulas = dict[str, sympy.Expr]
 
 
-def _equations(steady: SteadyState) -> list[sympy.Expr]:
-    if undelayed(steady.model.rhs).has(TIME):
-        raise Refusal("A rate depends on t, so there are no equilibria. Use its average.")
-    return [*steady.slopes.values(), *map(steady.total, steady.conserved())]
+def _with_tallies(model: Model, point: Formulas) -> Formulas:
+    """A tally keeps its initial value if its flows have stopped, and is otherwise infinite."""
+    given = {model.symbols[name]: value for name, value in point.items()}
+    whole = {}
+    for name, slope in zip(model.states, model.rhs, strict=True):
+        if name in point:
+            whole[name] = point[name]
+        else:
+            stopped = sympy.sympify(undelayed(slope).xreplace(given)) == 0
+            whole[name] = model.symbols[name] if stopped else sympy.oo
+    return whole
 
 
-def symbolic_equilibria(model: Model) -> list[dict[str, sympy.Expr]]:
+def _as_formulas(model: Model) -> list[Formulas]:
+    equations = balance(model, {})
+    if zeros := {name: 0.0 for name, value in model.parameters.items() if value == 0}:
+        special = balance(model, zeros)
+        if (special.core, len(special.laws)) != (equations.core, len(equations.laws)):
+            equations = special
+    healthy = free = None
+    with contextlib.suppress(Refusal):
+        reading = infection(model)
+        free = disease_free(model, reading)
+        healthy = formulas(model, reading, free)
+    points = []
+    for family in equations.solve():
+        starts = {x: model.symbols[x.name[:-1]] for x in steady.freedom(family)}
+        point = steady.tidy({k: family[steady.unknown(k)] for k in equations.core}, starts)
+        if healthy and starts and all(point.get(name, 0) == 0 for name in model.infected):
+            point = {name: healthy[name] for name in equations.core}
+        if free:
+            [named] = with_totals(model, reading, free, sympy.ImmutableMatrix([*point.values()]))
+            point = dict(zip(point, named, strict=True))
+        if (point := _with_tallies(model, point)) not in points:
+            points.append(point)
+    return points
+
+
+def symbolic_equilibria(model: Model) -> list[Formulas]:
     """Each equilibrium as formulas, whatever their sign; none, with a warning, if algebra fails.
 
-    A closed population keeps its initial size, and one point stands for a continuum.
+    A state's symbol stands for its initial value. Otherwise they are as in `equilibria`.
     """
-    steady = SteadyState(model)
-    equations = _equations(steady)
-    points = within_patience(
-        lambda: [steady.named(steady.choose(family)) for family in steady.solve(equations, {})]
-    )
+    require_constant_rates(model)
+    points = within_patience(lambda: _as_formulas(model.replace(changes={})))
     if points is None:
         message = "Algebra found no closed form for the equilibria; use equilibria() for numbers."
         warnings.warn(message, AlgebraWarning, stacklevel=2)
     return sorted(points or [], key=lambda point: (sum(v != 0 for v in point.values()), str(point)))
 
 
-def _by_algebra(steady: SteadyState, equations: list[sympy.Expr]) -> list[tuple[Array, int]]:
-    """Points, each with the dimension of the continuum it stands for."""
-    constants = {c: exact(c.evalf()) for e in equations for c in e.atoms(sympy.exp) if c.is_number}
-    found = []
-    for family in steady.solve([e.xreplace(constants) for e in equations], {}):
-        chosen = steady.choose(family)
-        point = np.array([complex(chosen[x].evalf(30)) for x in steady.unknown.values()])
-        if (abs(point.imag) <= 1e-12 * abs(point.real)).all():
-            found.append((point.real, len(steady.freedom(family))))
-    return sorted(found, key=lambda item: -item[1])
-
-
-def _by_search(steady: SteadyState, equations: list[sympy.Expr], starts: int) -> list[Array]:
-    """Isolated roots, from starts spread over many magnitudes and over the boundary."""
-    unknown, system = list(steady.unknown.values()), sympy.Matrix(equations)
-    gross = [sum(map(abs, sympy.Add.make_args(e))) for e in equations]
-    residual, size, jacobian = (
-        sympy.lambdify([unknown], part, dummify=True, docstring_limit=0)
-        for part in (equations, gross, system.jacobian(unknown))
+def _by_algebra(equations: Balance, scale: float) -> list[Array]:
+    """Each real solution, and samples of each continuum."""
+    parts = sympy.Tuple(*equations.slopes, *equations.laws)
+    constants = {c: exact(c.evalf()) for c in parts.atoms(sympy.exp) if c.is_number}
+    if any(
+        not p.exp.is_Integer for p in parts.atoms(sympy.Pow) if not p.is_number
+    ) or parts.xreplace(constants).atoms(sympy.Function, sympy.Min, sympy.Max):
+        raise NotImplementedError("SymPy may return only some solutions of such equations.")
+    slopes, laws = (
+        [e.xreplace(constants) for e in part] for part in (equations.slopes, equations.laws)
     )
     generator, found = np.random.default_rng(0), []
-    scale = sum(steady.model.states.values()) or 1.0
-    for _ in range(starts):
-        start = scale * 10 ** generator.uniform(-4, 0.5, len(unknown))
-        start *= generator.random(len(unknown)) > generator.choice([0, 0.4])
-        with np.errstate(all="ignore"):
-            x = scipy.optimize.root(residual, start, jac=jacobian, method="lm", tol=1e-14).x
-            x[abs(x) < 1e-13 * scale] = 0
-            balanced = (np.abs(residual(x)) <= 1e-9 * np.array(size(x))).all()
-            slope = jacobian(x) if balanced else np.nan
-        if np.isfinite(slope).all() and np.linalg.cond(slope) < 1e13:
-            found.append(x)
+    for family in Balance(equations.core, slopes, laws, [], False).solve():
+        free = steady.freedom(family)
+        for _ in range(12 if free else 1):
+            values = scale * 10 ** generator.uniform(-3, 0, len(free))
+            given = dict(zip(free, map(sympy.Float, values), strict=True))
+            formulas = (family[steady.unknown(name)].xreplace(given) for name in equations.core)
+            point = np.array([complex(formula.evalf(30)) for formula in formulas])
+            if (abs(point.imag) <= 1e-12 * abs(point.real)).all():
+                found.append(point.real)
     return found
+
+
+def _stability(model: Model, system: System, y: Array, neutral: int) -> float:
+    """The fastest growth away from a point, as a share of its fastest rate.
+
+    Each conserved quantity, and each direction along a continuum, has a root of zero.
+    """
+    core = np.ix_(system.moving, system.moving)
+    parts = [(delay, J[core]) for delay, J in jacobians(model, system.whole(y))]
+    found = roots(parts)
+    found = found[np.argsort(abs(found))][neutral:]
+    return found.real.max() / (abs(found).max() or 1) if found.size else -1.0
 
 
 def equilibria(model: Model) -> pd.DataFrame:
     """The non-negative equilibria: a column a state, and "stable".
 
-    They are solved for exactly, and searched for numerically as well. A closed population keeps
-    its initial size. One point stands for a continuum, and is stable if nothing grows away from
-    it. `.attrs["notes"]` says when any of this applies.
+    They are solved for exactly, searched for numerically as well, and put back into the equations.
+    A conserved quantity keeps its initial value. One point stands for a continuum, and is stable
+    if nothing grows away from it. `.attrs["notes"]` says when any of this applies.
     """
-    steady = SteadyState(model, model.values)
-    equations, conserved = _equations(steady), len(steady.conserved())
-    notes = ["A total is conserved, and is held at its initial value."] if conserved else []
-    found = within_patience(lambda: _by_algebra(steady, equations))
-    if found is None:
-        notes.append("Algebra did not finish; a numerical search found these, and may miss some.")
-    searched = _by_search(steady, equations, 400 if found is None else 40)
-    rows: list[tuple[Array, bool]] = []
-    for point, freedom in (found or []) + [(point, 0) for point in searched]:
-        feasible = np.isfinite(point).all() and point.min() >= 0
-        if not feasible or any(np.allclose(point, other, 1e-6, 0) for other, _ in rows):
-            continue
-        at = dict(zip(model.states, point, strict=True))
-        if not np.isfinite(model.evaluate(model.rhs, at)).all():  # 0/0 in an empty population
-            continue
-        roots = eigenvalues(model, at)
-        roots = roots[np.argsort(abs(roots))][conserved + freedom :]
-        rows.append((point + 0.0, bool((roots.real < -1e-14).all())))
-        if freedom:
-            notes.append("Equilibria form a continuum; its fully susceptible end stands for it.")
-    infected = [k in model.infected for k in model.states]
-    rows.sort(key=lambda row: (np.count_nonzero(row[0][infected]), *row[0]))
-    frame = pd.DataFrame([point for point, _ in rows], columns=list(model.states), dtype=float)
-    frame["stable"] = np.array([stable for _, stable in rows], bool)
-    if not rows:
+    require_constant_rates(model)
+    model = model.replace(changes={}) if model.changes else model
+    equations, start = balance(model, model.values), np.array([*model.states.values()])
+    flows = without_stays(model, model.flows)
+    rates, p = rates_of(model, flows), parameters_of(model)
+    system = System(rates, p, start, rates.among(equations.core), np.ones(len(flows), bool))
+    converted = [s.state for s in stays(model.flows, rates.states) if s.length(model) is not None]
+    per_head = len({*equations.waits} & {*converted})
+    searchable = not equations.past and per_head == len(equations.waits)
+    notes = _notes(equations)
+
+    rows = []
+    if equations.core:
+        land = Landscape(system)
+        found = within_patience(lambda: _by_algebra(equations, land.scale.max()))
+        if found is None and not searchable:
+            raise Refusal(
+                "Algebra did not finish, and these delays are beyond our numerical search."
+            )
+        if found is None:
+            notes.append(
+                "Algebra did not finish; a numerical search found these, and may miss some."
+            )
+        found = (found or []) + (land.search(thorough=found is None) if searchable else [])
+        healthy = None
+        with contextlib.suppress(Refusal):
+            reading = infection(model)
+            point = disease_free(model, reading).point
+            check_unfed(model, reading, point)
+            healthy = point[system.moving] if not equations.past else None
+        ill = rates.among(model.infected)[system.moving]
+        for y, freedom in land.distinct(found, healthy, ill, searchable):
+            growth = _stability(model, system, y, len(land.weights) + freedom + per_head)
+            rows.append([*_counted(system, y), growth < -1e-13])
+            if freedom:
+                which = (
+                    "its fully susceptible end" if y is healthy else "the point nearest the start"
+                )
+                notes.append(f"Equilibria form a continuum; {which} stands for it.")
+            if abs(growth) <= 1e-13:
+                notes.append("A point on the very border of stability is listed as not stable.")
+        if not len(land.weights) and np.isnan(system.slope(0 * land.scale)).any():
+            notes.append("An empty population makes a rate 0/0, and is not listed.")
+
+    frame = pd.DataFrame(rows, columns=[*model.states, "stable"], dtype=float)
+    frame = frame[frame.min(axis=1) >= 0].astype({"stable": bool})
+    order = [(np.count_nonzero(row[list(model.infected)]), *row) for _, row in frame.iterrows()]
+    frame = frame.iloc[sorted(range(len(frame)), key=order.__getitem__)].reset_index(drop=True)
+    if endless := [name for name in model.states if np.isinf(frame[name]).any()]:
+        notes.append(f"Nothing depends on {', '.join(endless)}; inf means that it keeps growing.")
+    if frame.empty:
         notes.append("No non-negative equilibrium was found; a state may grow without end.")
     frame.attrs["notes"] = list(dict.fromkeys(notes))
     return frame
+
+
+def _counted(system: System, y: Array) -> Array:
+    """All the states. A tally keeps its initial value if its flows have stopped."""
+    x, stoichiometry = system.whole(y), system.rates.stoichiometry
+    flows = system.rates(x, system.p)
+    slopes = stoichiometry @ flows
+    drifts = ~system.moving & (abs(slopes) > 1e-9 * abs(stoichiometry) @ abs(flows))
+    return np.where(drifts, np.copysign(np.inf, slopes), x + 0.0)
+
+
+def _notes(equations: Balance) -> list[str]:
+    notes = []
+    if len(equations.laws) > len(equations.waits):
+        notes.append("A total is conserved, and is held at its initial value.")
+    if equations.waits:
+        notes.append(
+            f"{', '.join(equations.waits)} holds just those who entered during its delay. A run "
+            "whose start and history disagree on that ends elsewhere."
+        )
+    if equations.past:
+        notes.append("A conserved total counts those within a delay, for a constant history.")
+    return notes

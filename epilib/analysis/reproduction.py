@@ -1,116 +1,156 @@
-"""The basic reproduction number, by the next-generation matrix."""
+"""The basic reproduction number: checked as a number, and given as a formula of that value."""
 
-import math
+import functools
 import warnings
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import sympy
 
-from ..checks import Refusal
-from ..expressions import TIME, undelayed
-from ..model import Model
-from ..solvers.codegen import per_structure
-from ..solvers.trajectories import simulate
-from .algebra import AlgebraWarning, exact, within_patience
-from .steady import SteadyState, populations
+from ..checks import Caveat, Refusal
+from ..expressions import evaluate, exact, undelayed
+from ..model import Flow, Model
+from . import generations
+from .algebra import AlgebraWarning, within_patience
+from .disease_free import (
+    DiseaseFree,
+    check_unfed,
+    disease_free,
+    formulas,
+    special_cases,
+)
+from .effective import along
+from .infection import Infection, infection
+from .totals import with_totals
 
-_closed_forms: dict[Any, Any] = {}
-
-
-def _remembered(kind: str, model: Model, work: Any) -> Any:
-    """Algebra is done, or given up, once for all models with the same zeros and population sizes."""
-    zeros = tuple(v == 0 for v in model.parameters.values())
-    sizes = [v for k, v in model.parameters.items() if k.startswith("N")]
-    totals = [sum(model.states[k] for k in names) for names in populations(model)]
-    closed = tuple(math.isclose(size, total) for size in sizes for total in totals)
-    key = kind, model.structure, model.infected, zeros, closed
-    if key not in _closed_forms:
-        _closed_forms[key] = within_patience(work)
-    return _closed_forms[key]
+Array = np.ndarray
+Matrices = tuple[sympy.ImmutableMatrix, sympy.ImmutableMatrix]
 
 
-def _disease_free(model: Model, numbers: dict[str, float]) -> dict[str, sympy.Expr] | None:
-    steady = SteadyState(model, numbers)
-    fixed = {steady.unknown[k]: sympy.S.Zero for k in model.infected}
-    slopes = [
-        f for k, f in steady.slopes.items() if k not in steady.tallies() or k in model.infected
-    ]
-    points = [steady.named(steady.choose(family)) for family in steady.solve(slopes, fixed)]
-    sizes = {}
-    for i, point in enumerate(points):
-        values = model.evaluate(sympy.Matrix(list(point.values())))
-        if np.isrealobj(values) and np.isfinite(values).all() and values.min() >= 0:
-            sizes[i] = values.sum()
-    return points[max(sizes, key=sizes.__getitem__)] if sizes else None
+@dataclass(frozen=True)
+class Threshold:
+    """All that R0 rests on, as numbers."""
+
+    reading: Infection
+    free: DiseaseFree
+    F: Array
+    V: Array
+    r0: float
 
 
-def disease_free_state(model: Model) -> dict[str, sympy.Expr]:
-    """The steady state with nobody infected. In a closed population, all are susceptible.
+def threshold(model: Model) -> Threshold:
+    reading = infection(model)
+    free = disease_free(model, reading)
+    check_unfed(model, reading, free.point)
+    return Threshold(reading, free, *generations.checked(model, reading, free.point))
 
-    A state's symbol in the result stands for its initial value.
-    """
-    if not model.infected:
-        raise Refusal("Name the infected states first: Model(..., infected=['E', 'I']).")
-    if undelayed(model.rhs).has(TIME):
-        raise Refusal("A rate depends on t, so there is no steady state. Use its average.")
-    zeros = {k: 0.0 for k, v in model.parameters.items() if v == 0}
-    point = _remembered(
-        "state", model, lambda: _disease_free(model, {}) or _disease_free(model, zeros)
+
+def _warn(model: Model, found: Threshold) -> None:
+    x = np.array([[*model.states.values()]]).T
+    [opening] = along(model, found.reading, x, model.parameters, np.zeros(1))
+    caveats = list(found.reading.caveats)
+    if found.r0 < 1 and opening > 1.01:
+        caveats.append(
+            f"R0 = {found.r0:.3g} describes a few cases once the uninfected have settled. At the "
+            f"model's start the number is {opening:.3g}, so an outbreak grows at first."
+        )
+    elif found.free.recovered and opening < 1 < found.r0:
+        caveats.append(
+            f"R0 = {found.r0:.3g} counts those who start in {', '.join(found.free.recovered)} as "
+            f"susceptible. At the model's start the number is {opening:.3g}."
+        )
+    for message in caveats:
+        warnings.warn(message, Caveat, stacklevel=3)
+
+
+def _near(model: Model, found: Threshold, rate: sympy.Expr) -> sympy.Expr:
+    """A rate as it is for a few cases: on one branch of min, max and abs, and with known powers."""
+    rate = undelayed(rate)
+    if not rate.has(sympy.Min, sympy.Max, sympy.Abs) and all(
+        p.exp.is_number for p in rate.atoms(sympy.Pow)
+    ):
+        return rate
+    few = dict.fromkeys(found.reading.infected, 1e-12 * (found.free.point.max() or 1))
+    values = model.values | dict(zip(model.states, found.free.point, strict=True)) | few
+    states, ill = ([model.symbols[k] for k in names] for names in (model.states, few))
+
+    def resolved(part: sympy.Expr) -> sympy.Expr:
+        if (
+            part.is_Pow
+            and part.base.has(*ill)
+            and evaluate(part.base, values | dict.fromkeys(few, 0)) == 0
+        ):
+            return part.base ** exact(sympy.Float(evaluate(part.exp, values)))
+        if isinstance(part, sympy.Min | sympy.Max | sympy.Abs) and part.has(*states):
+            options = (*part.args, -part.args[0]) if isinstance(part, sympy.Abs) else part.args
+            choose = min if isinstance(part, sympy.Min) else max
+            return choose(options, key=lambda option: evaluate(option, values))
+        return part
+
+    return rate.replace(lambda part: not part.is_Atom, resolved)
+
+
+@functools.lru_cache(maxsize=256)
+def _linearised(
+    flows: tuple[tuple[Flow, bool], ...], classes: tuple[str, ...], point: Any
+) -> Matrices:
+    F, V = sympy.zeros(len(classes)), sympy.zeros(len(classes))
+    for flow, new in flows:
+        for j, name in enumerate(classes):
+            slope = exact(flow.rate).diff(sympy.Symbol(name)).xreplace(dict(point))
+            if flow.source in classes:
+                V[classes.index(flow.source), j] += slope
+            if flow.target in classes:
+                (F if new else V)[classes.index(flow.target), j] += slope if new else -slope
+    return F.applyfunc(sympy.factor).as_immutable(), V.applyfunc(sympy.factor).as_immutable()
+
+
+def _symbolic(model: Model, found: Threshold) -> Matrices | None:
+    """F and V as formulas in the parameters and initial values, if these have the right values."""
+    reading = found.reading
+    if (state := formulas(model, reading, found.free)) is None:
+        return None
+    flows = tuple(
+        (Flow(f.source, f.target, f.law, _near(model, found, f.rate)), new)
+        for f, new in zip(reading.flows, reading.new, strict=True)
+        if f.source in reading.classes or f.target in reading.classes
     )
-    if point:
-        return dict(point)
-    # No closed form: let the uninfected population settle.
-    healthy = model.replace(changes={}).with_values(**dict.fromkeys(model.infected, 0))
-    late = simulate(healthy, [0, 1e5 if model.lags else 1e7, 2e5 if model.lags else 2e7])
-    late = late.drop(columns=[k for k in SteadyState(model).tallies() if k not in model.infected])
-    for name, (_, earlier, last) in late.items():
-        if (name in model.infected and last != 0) or not np.isclose(earlier, last, 1e-5):
-            fate = (
-                "is fed even when nobody is infected" if name in model.infected else "never rests"
-            )
-            raise Refusal(f"{model.name} has no disease-free steady state: {name} {fate}.")
-    warnings.warn("The disease-free state is numerical.", AlgebraWarning, stacklevel=2)
-    return {k: sympy.Float(late.iloc[-1].get(k, 0.0)) for k in model.states}
+    point = tuple((model.symbols[name], formula) for name, formula in state.items())
+    pair = _linearised(flows, reading.classes, point)
+    noise = 1e-10 * abs(found.V).max()
+    for formula, numbers in zip(pair, (found.F, found.V), strict=True):
+        if formula.has(sympy.nan, sympy.zoo) or not np.allclose(
+            model.evaluate(formula), numbers, 1e-6, noise
+        ):
+            return None
+    return pair
 
 
 def next_generation(model: Model) -> tuple[sympy.Matrix, sympy.Matrix]:
     """F (new infections) and V (all other transfers), linearised at the disease-free state.
 
-    A new infection is a flow into the infected states from outside them. A class that only keeps
-    count of those waiting out a delay is left out, and the flow that leaves it counts as new.
+    A class that only keeps count of those waiting out a delay is left out, and the flow that
+    leaves it counts as new. Any other fixed stay becomes a rate per head of the same mean length.
     """
-    return _generations(model, model.infected, tuple(disease_free_state(model).items()))
+    found = threshold(model)
+    _warn(model, found)
+    if pair := _symbolic(model, found):
+        F, V = with_totals(model, found.reading, found.free, *pair)
+        return F, V
+    warnings.warn("F and V are numbers for these values only.", AlgebraWarning, stacklevel=2)
+    return sympy.ImmutableMatrix(found.F), sympy.ImmutableMatrix(found.V)
 
 
-@per_structure
-def _generations(model: Model, declared: tuple[str, ...], state: Any) -> tuple[Any, Any]:
-    point = {model.symbols[k]: v for k, v in state}
-    slopes = dict(zip(model.states, exact(undelayed(model.rhs)), strict=True))
-
-    def waiting(name: str) -> bool:
-        x = model.symbols[name]
-        unfelt = not any(slopes[k].has(x) for k in declared if k != name)
-        leaving = [undelayed(f.rate) for f in model.flows if f.source == name]
-        return unfelt and not all(rate.has(x) for rate in leaving)
-
-    infected = [name for name in declared if not waiting(name)] or list(declared)
-    arriving = [f for f in model.flows if f.source not in infected]
-    new = sympy.Matrix([sum(f.rate for f in arriving if f.target == k) for k in infected])
-    new = exact(undelayed(new))
-    other = new - sympy.Matrix([slopes[k] for k in infected])
-    x = [model.symbols[k] for k in infected]
-    F, V = (part.jacobian(x).xreplace(point).applyfunc(sympy.factor) for part in (new, other))
-    return F.as_immutable(), V.as_immutable()
-
-
-def _spectral_radius(F: sympy.Matrix, V: sympy.Matrix) -> sympy.Expr | None:
+def _radii(F: sympy.Matrix, V: sympy.Matrix, classes: list[str]) -> list[sympy.Expr] | None:
     if sympy.factor(V.det(method="berkowitz")) == 0:
-        raise Refusal("R0 is unbounded: the infected never leave. Add recovery or death.")
+        raise Refusal(
+            f"R0 is unbounded: the infected in {', '.join(classes)} never leave. Add recovery or death."
+        )
     entered = [i for i in range(F.rows) if any(F.row(i))]
     K = (F * V.LUsolve(sympy.eye(V.rows)[:, entered]))[entered, :].applyfunc(sympy.factor)
     radii = []
-    for block in K.strongly_connected_components() if entered else []:
+    for block in K.strongly_connected_components():
         part = K[block, block]
         trace = part.trace()
         if (part * part - trace * part).applyfunc(sympy.factor).is_zero_matrix:  # rank one
@@ -120,23 +160,63 @@ def _spectral_radius(F: sympy.Matrix, V: sympy.Matrix) -> sympy.Expr | None:
             radii.append(trace / 2 + sympy.sqrt(half**2 + cross))
         else:
             return None
+    return radii
+
+
+@functools.lru_cache(maxsize=256)
+def _spectral_radius(pair: Matrices, classes: tuple[str, ...]) -> sympy.Expr | None:
+    F, V = pair
+    patterns = (np.array([[entry != 0 for entry in row] for row in M.tolist()]) for M in pair)
+    radii = []
+    for loop in map(np.ndarray.tolist, generations.cycles(*patterns)):
+        names = [classes[i] for i in loop]
+        own = within_patience(functools.partial(_radii, F[loop, loop], V[loop, loop], names))
+        if own is None:
+            return None
+        radii += own
     radii = [r for r in dict.fromkeys(radii) if r != 0] or [sympy.S.Zero]
     return sympy.Max(*radii, evaluate=False) if len(radii) > 1 else radii[0]
 
 
-def reproduction_number(model: Model) -> sympy.Expr:
-    """R0, the spectral radius of F V⁻¹; a plain number, with a warning, if it has no closed form."""
-    with warnings.catch_warnings(record=True) as numerical:
-        warnings.simplefilter("always", AlgebraWarning)
-        F, V = next_generation(model)
-    if not numerical:
-        r0 = _remembered("r0", model, lambda: _spectral_radius(F, V))
+def _may_have_formula(found: Threshold) -> bool:
+    """Algebra would only spend its time on many groups, or on a full matrix of three or more."""
+    entered = found.F.any(axis=1)
+    full = (
+        np.linalg.matrix_rank(found.F[np.ix_(c, c)]) > 2
+        for c in generations.cycles(found.F, found.V)
+    )
+    return entered.sum() <= 6 and not any(full)
+
+
+def formula(model: Model, found: Threshold) -> sympy.Expr | None:
+    if not _may_have_formula(found) or (pair := _symbolic(model, found)) is None:
+        return None
+    for given in special_cases(model):
+        special = pair[0].xreplace(given), pair[1].xreplace(given)
+        if any(part.has(sympy.nan, sympy.zoo) for part in special):
+            continue
+        r0 = _spectral_radius(special, found.reading.classes)
+        if r0 is None and not any(value == 0 for value in model.parameters.values()):
+            return None
         if r0 is not None:
-            return r0
-    message = "Algebra found no closed form for R0, so it is a number for these values only."
-    warnings.warn(message, AlgebraWarning, stacklevel=2)
-    try:
-        K = model.evaluate(F) @ np.linalg.inv(model.evaluate(V))
-    except np.linalg.LinAlgError:  # some of the infected never leave
-        return sympy.oo
-    return sympy.Float(np.abs(np.linalg.eigvals(K)).max())
+            [r0] = with_totals(model, found.reading, found.free, r0)
+            if np.isclose(evaluate(r0, model.values), found.r0, 1e-6, 1e-9):
+                return r0
+        if given:
+            break
+    return None
+
+
+def reproduction_number(model: Model) -> sympy.Expr:
+    """R0, the spectral radius of F V⁻¹; a plain number, with a warning, if it has no closed form.
+
+    A model for which it would be no threshold is refused. The formula is for the disease-free
+    state that these values lead to; ask again for values that lead to another.
+    """
+    found = threshold(model)
+    r0 = formula(model, found)
+    _warn(model, found)
+    if r0 is None:
+        message = "Algebra found no closed form for R0, so it is a number for these values only."
+        warnings.warn(message, AlgebraWarning, stacklevel=2)
+    return sympy.Float(found.r0) if r0 is None else r0

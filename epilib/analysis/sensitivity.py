@@ -11,29 +11,48 @@ from .. import checks
 from ..checks import Refusal
 from ..model import Model
 from .algebra import AlgebraWarning
-from .reproduction import reproduction_number
+from .reproduction import reproduction_number, threshold
+from .totals import links
 
 
 def sensitivity_indices(model: Model, quantity: Any = None) -> pd.Series:
     """(p/Q) ∂Q/∂p for each parameter p: the percentage change in Q, by default R0, per percent."""
-    expression = model.expression(reproduction_number(model) if quantity is None else quantity)
+    if quantity is None:
+        with warnings.catch_warnings(action="ignore", category=AlgebraWarning):
+            quantity = reproduction_number(model)
+        numerical = quantity.is_Float
+    else:
+        numerical = False
+    expression = model.expression(quantity)
     value = model.evaluate(expression)
     if value == 0 or not np.isfinite(value):
         raise Refusal(f"The quantity is {value:g} here, so it has no relative sensitivity.")
+    if numerical:
+        slopes = _by_differences(model)
+    else:
+        slopes = [
+            size and size * model.evaluate(expression.diff(model.symbols[name]))
+            for name, size in model.parameters.items()
+        ]
+    names = pd.Index(list(model.parameters), name="parameter")
+    return pd.Series(slopes, names, name="index", dtype=float) / value
 
-    def slope(name: str, size: float) -> float:
-        """p ∂Q/∂p."""
-        if quantity is None and expression.is_Float:  # no closed form to differentiate
-            with warnings.catch_warnings(action="ignore", category=AlgebraWarning):
-                low, high = (
-                    float(reproduction_number(model.with_values(**{name: size * factor})))
-                    for factor in (1 - 1e-4, 1 + 1e-4)
-                )
-            return (high - low) / 2e-4
-        return size and size * model.evaluate(expression.diff(model.symbols[name]))
 
-    indices = {name: slope(name, size) / value for name, size in model.parameters.items()}
-    return pd.Series(indices, name="index", dtype=float).rename_axis("parameter")
+def _by_differences(model: Model) -> list[float]:
+    """p ∂R0/∂p without a formula. A population grows with the parameter that states its size."""
+    found = threshold(model)
+    ways = links(model, found.reading, found.free)
+    slopes = []
+    for name in model.parameters:
+        people = [k for names in ways[0].get(name, []) for k in names] if len(ways) == 1 else []
+        low, high = (
+            threshold(
+                model.with_values(**{k: factor * model.values[k] for k in (name, *people)})
+            ).r0
+            for factor in (1 - 1e-5, 1 + 1e-5)
+        )
+        slopes.append((high - low) / 2e-5)
+    return slopes
 
 
 def perturbations(

@@ -8,11 +8,13 @@ import sympy
 from scipy.interpolate import BarycentricInterpolator
 
 from ..checks import Refusal
-from ..expressions import undelayed
+from ..expressions import TIME, undelayed
 from ..model import Model
 from ..solvers.codegen import per_structure
+from .rates import STEEP, parameters_of, rates_of
 
 Array = np.ndarray
+Parts = list[tuple[float, Array]]
 
 
 @per_structure
@@ -41,18 +43,33 @@ def eigenvalues(model: Model, point: Any) -> Array:
     points, and are polished by Newton's method.
     """
     at = {name: model.evaluate(point[name]) for name in model.states}
-    parts = [(model.evaluate(d), model.evaluate(J, at)) for d, J in _linearisation(model).items()]
-    if not all(np.isfinite(J).all() for _, J in parts):
+    parts = jacobians(model, np.array([*at.values()]))
+    if not all((abs(J) < STEEP).all() for _, J in parts):
         raise Refusal(f"The Jacobian is not finite at {at}; a rate divides by zero there.")
-    delayed = [(delay, J) for delay, J in parts if delay > 0 and J.any()]
-    if not delayed:
-        roots = np.linalg.eigvals(sum(J for _, J in parts))
+    return roots(parts)
+
+
+def jacobians(model: Model, x: Array) -> Parts:
+    """As numbers at a constant solution, the Jacobian in the states at each delay."""
+    rates, n = rates_of(model), len(x)
+    slopes = np.clip(rates.by_input(x, parameters_of(model)), -STEEP, STEEP)
+    slopes = rates.stoichiometry @ slopes
+    parts = {0.0: slopes[:, :n]}
+    for column, lag in enumerate(rates.copies, n):
+        part = parts.setdefault(model.evaluate(TIME - lag.args[0]), np.zeros((n, n)))
+        part[:, rates.state_of[column]] += slopes[:, column]
+    return list(parts.items())
+
+
+def roots(parts: Parts) -> Array:
+    if any(delay > 0 and J.any() for delay, J in parts):
+        found = np.array([_polish(root, parts) for root in _collocate(parts)])
     else:
-        roots = np.array([_polish(root, parts) for root in _collocate(parts)])
-    return np.sort_complex(roots)[::-1]
+        found = np.linalg.eigvals(sum(J for _, J in parts))
+    return np.sort_complex(found)[::-1]
 
 
-def _collocate(parts: list[tuple[float, Array]]) -> Array:
+def _collocate(parts: Parts) -> Array:
     longest, n = max(delay for delay, _ in parts), len(parts[0][1])
     bound = np.abs(np.linalg.eigvals(sum(abs(J) for _, J in parts))).max()  # on any unstable root
     count = int(min(16 + longest * bound, 200))
@@ -67,7 +84,7 @@ def _collocate(parts: list[tuple[float, Array]]) -> Array:
     return roots[resolved] if resolved.any() else roots[[roots.real.argmax()]]
 
 
-def _polish(root: complex, parts: list[tuple[float, Array]]) -> complex:
+def _polish(root: complex, parts: Parts) -> complex:
     identity = np.eye(len(parts[0][1]))
     for _ in range(3):
         terms = [(delay, J * np.exp(-root * delay)) for delay, J in parts]

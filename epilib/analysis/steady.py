@@ -1,30 +1,89 @@
-"""The steady-state equations, and the choice of one point where they leave a continuum."""
+"""Equations at rest, solved by algebra."""
 
-import math
-from typing import Any
+import functools
+from collections.abc import Iterable, Mapping, Sequence
 
-import numpy as np
 import sympy
-from scipy.sparse.csgraph import connected_components
+from sympy.core.function import AppliedUndef
+from sympy.polys.matrices import DomainMatrix
 
-from ..expressions import undelayed
-from ..model import Model
-from ..solvers.codegen import per_structure
-from .algebra import exact
+from ..expressions import TIME, exact, undelayed
+from ..model import Flow
 
 Point = dict[sympy.Symbol, sympy.Expr]
+Weights = dict[str, sympy.Expr]
 
 
-@per_structure
-def populations(model: Model) -> list[list[str]]:
-    """The groups of states between which individuals move."""
-    names = list(model.states)
-    linked = np.eye(len(names))
-    for flow in model.flows:
-        if flow.source and flow.target:
-            linked[names.index(flow.source), names.index(flow.target)] = 1
-    count, group = connected_components(linked, directed=False)
-    return [[k for k, g in zip(names, group, strict=True) if g == i] for i in range(count)]
+def unknown(name: str) -> sympy.Symbol:
+    """A state's value at rest. Its own symbol stands for its initial value."""
+    return sympy.Symbol(f"{name}*")
+
+
+def at_rest(expression: sympy.Expr, states: Iterable[str]) -> sympy.Expr:
+    return undelayed(expression).xreplace({sympy.Symbol(name): unknown(name) for name in states})
+
+
+def slopes_of(flows: Iterable[Flow], states: Iterable[str], given: Point) -> Weights:
+    """Each state's equation, with the `given` symbols filled in and its decimals exact."""
+    slopes = dict.fromkeys(states, sympy.S.Zero)
+    for flow in flows:
+        rate = exact(sympy.sympify(flow.rate.xreplace(given)))
+        for end, sign in ((flow.source, -1), (flow.target, 1)):
+            if end in slopes:
+                slopes[end] += sign * rate
+    return slopes
+
+
+def conserved(slopes: Weights) -> list[Weights]:
+    """The weights of each sum of the states that these equations never change."""
+    equations = sympy.Tuple(*slopes.values())
+    lags = {lag: sympy.Dummy() for lag in equations.atoms(AppliedUndef)}
+    equations = equations.xreplace(lags)
+    variables = [*map(sympy.Symbol, slopes), *lags.values()]
+    # A divisor N = S + I becomes a variable in place of S, so that S/N + I/N cancels to 1.
+    for _ in slopes:
+        sums = (p.base for p in equations.atoms(sympy.Pow) if p.exp.is_negative and p.base.is_Add)
+        options = ((d, x) for d in sorted(sums, key=str) for x in variables if x in d.args)
+        divisor, x = next(((d, x) for d, x in options if not (d - x).has(x)), (None, None))
+        if divisor is None:
+            break
+        total = sympy.Dummy()
+        equations = equations.xreplace({x: total - (divisor - x)})
+        variables = [total if y == x else y for y in variables]
+        if sum(p.base.is_Add for p in equations.atoms(sympy.Pow)) > 1:
+            break
+    rows: dict[sympy.Expr, list[sympy.Expr]] = {}
+    for i, equation in enumerate(equations):
+        for term in sympy.Add.make_args(multiplied_out(equation)):
+            size, shape = term.as_independent(*variables, as_Add=False)
+            rows.setdefault(shape, [sympy.S.Zero] * len(slopes))[i] += size
+    if not rows:
+        return []
+    matrix = DomainMatrix.from_Matrix(sympy.Matrix(list(rows.values()))).to_field()
+    return [dict(zip(slopes, w, strict=True)) for w in matrix.nullspace(True).to_Matrix().tolist()]
+
+
+def multiplied_out(expression: sympy.Expr) -> sympy.Expr:
+    """Expand the numerators alone, so that like terms keep like divisors."""
+    divisors = {
+        p: sympy.Dummy() for p in expression.atoms(sympy.Pow) if p.exp.is_negative and p.base.is_Add
+    }
+    expanded = sympy.expand(expression.xreplace(divisors), power_exp=False)
+    return expanded.xreplace({mark: power for power, mark in divisors.items()})
+
+
+def in_transit(change: sympy.Expr, states: Iterable[str]) -> sympy.Expr | None:
+    """For a sum that changes at the rate g(t - τ) - g(t), the amount τ·g that is on its way.
+
+    None if a term joins states of different times, for then the delay conserves nothing.
+    """
+    amount = sympy.S.Zero
+    for term in sympy.Add.make_args(multiplied_out(change)):
+        delays = {TIME - lag.args[0] for lag in term.atoms(AppliedUndef)}
+        if len(delays) > 1 or (delays and term.has(*map(sympy.Symbol, states))):
+            return None
+        amount += sum(delays) * term
+    return amount
 
 
 def _contains(wider: Point, family: Point) -> bool:
@@ -94,96 +153,33 @@ def _eliminate(equations: list[sympy.Expr], free: list[sympy.Symbol]) -> list[Po
     return solutions
 
 
-class SteadyState:
-    """A model's equations at rest, with any delay dropped and the `numbers` filled in.
+def solve(equations: Sequence[sympy.Expr], free: Sequence[sympy.Symbol], lump: bool) -> list[Point]:
+    """Every family of solutions. An unknown that is left free maps to itself.
 
-    The unknowns are separate symbols, because a state's own symbol stands for its initial value.
+    `lump` shortens the algebra, but would hide that a closed population's equations are dependent.
     """
+    equations, free = list(equations), list(free)
+    divisors = {sympy.denom(sympy.together(e)) for e in equations}
+    found = _eliminate_lumped(equations, free) if lump else None
+    families: list[Point] = []
+    for solution in sorted(found or _eliminate(equations, free), key=len):
+        family = {x: x for x in free} | solution
+        defined = all(sympy.together(d.xreplace(family)) != 0 for d in divisors)
+        if defined and not any(_contains(wider, family) for wider in families):
+            families.append(family)
+    return families
 
-    def __init__(self, model: Model, numbers: dict[str, float] | None = None) -> None:
-        self.model = model
-        self.unknown = {name: sympy.Symbol(f"{name}*") for name in model.states}
-        self._numbers = {model.symbols[k]: sympy.Float(v) for k, v in (numbers or {}).items()}
-        self._rename = {model.symbols[k]: x for k, x in self.unknown.items()}
-        self.slopes = {k: self.at_rest(f) for k, f in zip(model.states, model.rhs, strict=True)}
-        self.flows = [flow for flow in model.flows if self.at_rest(flow.rate) != 0]
 
-    def at_rest(self, expression: sympy.Expr) -> sympy.Expr:
-        return self._fill(undelayed(expression).xreplace(self._rename))
+def freedom(family: Point) -> list[sympy.Symbol]:
+    """The unknowns along which a family of solutions extends."""
+    return [x for x, value in family.items() if value == x]
 
-    def _fill(self, expression: sympy.Expr) -> sympy.Expr:
-        return exact(sympy.sympify(expression.xreplace(self._numbers)))
 
-    def total(self, weights: dict[str, Any]) -> sympy.Expr:
-        """Zero when a weighted sum of the states keeps its initial value."""
-        model = self.model
-        initial = sympy.Add(*(w * model.symbols[k] for k, w in weights.items()))
-        value = model.evaluate(initial)
-        for name, size in model.parameters.items():
-            if name.startswith("N") and math.isclose(size, value):  # the population, by its name
-                initial = model.symbols[name]
-                break
-        return sympy.Add(*(w * self.unknown[k] for k, w in weights.items())) - self._fill(initial)
+@functools.lru_cache(maxsize=4096)
+def _short(formula: sympy.Expr) -> sympy.Expr:
+    return sympy.factor(formula) if sympy.count_ops(formula) < 16 else formula
 
-    def conserved(self) -> list[dict[str, Any]]:
-        """The weights of each linear quantity that the flows never change."""
-        terms = [sympy.expand(f).as_coefficients_dict() for f in self.slopes.values()]
-        kinds = sorted(set().union(*terms), key=str)
-        matrix = sympy.Matrix([[term.get(kind, 0) for term in terms] for kind in kinds])
-        return [dict(zip(self.slopes, w, strict=True)) for w in matrix.nullspace()]
 
-    def tallies(self) -> list[str]:
-        """States that only accumulate, such as the dead: no rate depends on them."""
-        used = set().union(*(f.free_symbols for f in self.slopes.values()))
-        return [name for name, x in self.unknown.items() if x not in used]
-
-    def solve(self, equations: list[sympy.Expr], fixed: Point) -> list[Point]:
-        """Every family of solutions. An unknown that is left free maps to itself."""
-        equations = [sympy.sympify(e.xreplace(fixed)) for e in equations]
-        divisors = {sympy.denom(sympy.together(e)) for e in equations}
-        free = [x for x in self.unknown.values() if x not in fixed]
-        # Lumping would hide that the equations of a closed population are dependent.
-        found = None if fixed or self.conserved() else _eliminate_lumped(equations, free)
-        families: list[Point] = []
-        for solution in sorted(found or _eliminate(equations, free), key=len):
-            family = {x: x for x in free} | fixed | solution
-            defined = all(sympy.together(d.xreplace(family)) != 0 for d in divisors)
-            if defined and not any(_contains(wider, family) for wider in families):
-                families.append(family)
-        return families
-
-    def freedom(self, family: Point, names: Any = None) -> list[sympy.Symbol]:
-        values = [family[self.unknown[k]] for k in names or self.unknown]
-        return [x for x in self.unknown.values() if any(v.has(x) for v in values)]
-
-    def choose(self, family: Point) -> Point:
-        """The member of a family in which nobody has had the disease and nobody is missing."""
-        if not self.freedom(family):
-            return family
-        model = self.model
-        exposed = {f.source for f in model.flows if f.target in model.infected}
-        fed = {f.target for f in self.flows if f.source not in model.infected}
-        for names in populations(model):
-            total = self.total(dict.fromkeys(names, 1))
-            for name in sorted(names, key=lambda k: (k in exposed, k in fed, -names.index(k))):
-                spare = len(self.freedom(family, names))
-                if spare > 1 or (spare and not sympy.factor(total.xreplace(family)).has(*family)):
-                    start = self._fill(model.symbols[name]) if name in exposed else 0
-                    family = self._impose(family, self.unknown[name] - start)
-            family = self._impose(family, total)
-        for name, x in self.unknown.items():
-            family = self._impose(family, x - self._fill(model.symbols[name]))
-        return family
-
-    def _impose(self, family: Point, condition: sympy.Expr) -> Point:
-        condition = sympy.factor(condition.xreplace(family))
-        for x in self.freedom(family):
-            if condition.has(x) and (roots := sympy.solve(condition, x)):
-                return {k: sympy.factor(v.xreplace({x: roots[-1]})) for k, v in family.items()}
-        return family
-
-    def named(self, point: Point) -> dict[str, sympy.Expr]:
-        return {
-            name: sympy.factor(point[x]) if sympy.count_ops(point[x]) < 16 else point[x]
-            for name, x in self.unknown.items()
-        }
+def tidy(formulas: Mapping[str, sympy.Expr], given: Point) -> dict[str, sympy.Expr]:
+    """Formulas with the `given` symbols filled in, and the short ones factored."""
+    return {name: _short(sympy.sympify(f.xreplace(given))) for name, f in formulas.items()}

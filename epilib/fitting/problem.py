@@ -97,7 +97,10 @@ class Problem:
             checks.known("parameter or state", name, [*self.model.values, "reporting"], "free")
             if np.shape(pair) != (2,):
                 raise Refusal(f"The bounds of {name} must be a pair (lower, upper), not {pair!r}.")
-            low, high = (checks.number(f"A bound of {name}", bound) for bound in pair)
+            signed = name in self.model.signed
+            low, high = (
+                checks.number(f"A bound of {name}", bound, signed=signed) for bound in pair
+            )
             if low >= high:
                 raise Refusal(f"The lower bound of {name} must be below its upper bound.")
             bounds[name] = low, high

@@ -22,7 +22,7 @@ SVEIR = Model(
     derived={
         "beta": "k*beta_1 + (1 - k)*beta_2",
         "p": "k*beta_1/beta_2*eps_1 + (1 - k)*eps_2",
-        "ell": "exp(-d*tau)*(beta*S(t - tau) + beta_3*V(t - tau))*I(t - tau)",
+        "ell": "exp(-d*tau)*(beta(t - tau)*S(t - tau) + beta_3(t - tau)*V(t - tau))*I(t - tau)",
     },
     flows=[
         "-> S: b",

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from ..analysis.algebra import exact, within_patience
+from ..analysis.algebra import within_patience
 from ..checks import Refusal
-from ..expressions import FUNCTIONS, exprel, parse
+from ..expressions import FUNCTIONS, exact, exprel, parse
 from .text import aligned
 
 NAME = r"(?<![\w.])[^\W\d]\w*"

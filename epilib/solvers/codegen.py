@@ -148,10 +148,18 @@ def _arguments(model: Model) -> tuple[list[sympy.Symbol], ...]:
 
 
 @per_structure
-def derivatives(model: Model) -> int:
-    """The right-hand side; z holds the delayed states."""
+def derivatives(model: Model, clipped: bool = False) -> int:
+    """The right-hand side; z holds the delayed states, and p ends with the delayed parameters.
+
+    If `clipped`, a state below zero is read as zero, and so is 0/0 in an empty population.
+    """
     x, p = _arguments(model)
-    return compile_function(model.rhs, x, p, model.lags)
+    rhs, states = model.rhs, [*x, *model.lags]
+    if clipped:
+        divisors = [d for d in rhs.atoms(sympy.Pow) if d.exp.is_negative and d.base.has(*states)]
+        rhs = rhs.xreplace({d: (d.base + 1e-100) ** d.exp for d in divisors})
+        rhs = rhs.xreplace({state: sympy.Max(state, 0.0) for state in states})
+    return compile_function(rhs, x, [*p, *model.lagged_parameters], model.lags)
 
 
 @per_structure

@@ -98,7 +98,7 @@ class _Job:
         generator = np.random.default_rng([self.seed, block])
         rows = [law.rvs(size=LANES, random_state=generator) for law in self.random.values()]
         for name, row in zip(self.random, rows, strict=True):
-            checks.number(f"A random draw of {name}", np.min(row))
+            checks.number(f"A random draw of {name}", np.min(row), signed=name in self.model.signed)
         return np.concatenate(rows, dtype=float)
 
 

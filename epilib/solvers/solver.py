@@ -1,5 +1,6 @@
 """A model, its output times and a method, checked once and then run for many values."""
 
+import copy
 import ctypes
 import math
 from collections.abc import Callable, Mapping
@@ -8,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..changes import schedule
+from ..changes import schedule, with_earlier
 from ..checks import Refusal
-from ..expressions import evaluate
+from ..expressions import TIME, evaluate, undelayed
 from ..model import Model
 from ..parallel import run_tasks, stop_flag
 from . import caputo, maps
 from .adaptive import breakpoints, dormand_prince
-from .codegen import CALLBACK, derivatives
+from .codegen import CALLBACK, derivatives, per_structure
 from .fixed_step import SCHEMES, march
-from .status import OK, STIFF, TOO_LONG, SolverError, failure
+from .status import OK, STALLED, STIFF, TOO_LONG, UNDEFINED, SolverError, failure
 from .stiff import IMPLICIT, solve_implicit
 
 Array = np.ndarray
@@ -37,6 +38,16 @@ def output_times(times: Any) -> Array:
     if not ((result[1:] > result[:-1]).all() and math.isfinite(result[-1] - result[0])):
         raise Refusal("times must be finite and strictly increasing.")
     return result
+
+
+@per_structure
+def _forced(model: Model) -> bool:
+    """Whether a rate depends on t, or on a state that serves as a clock."""
+    rhs, states = undelayed(model.rhs), [model.symbols[name] for name in model.states]
+    clocks = [
+        x for x, slope in zip(states, rhs, strict=True) if slope != 0 and not slope.has(*states)
+    ]
+    return rhs.has(TIME, *clocks)
 
 
 class Solver:
@@ -85,6 +96,9 @@ class Solver:
                 f"step = {step:g} means {self.steps:.3g} steps. Use a larger one, or raise max_steps."
             )
         self.row = np.array([[*model.states.values(), *model.parameters.values()]])
+        self.clipped = False
+        # The error estimate cannot see a pulse that falls between its samples.
+        self.forced = not fixed and _forced(model)
 
     def run(
         self, values: Array, brief: bool = False, out: Array | None = None
@@ -109,7 +123,25 @@ class Solver:
         else:
             for i in range(runs):
                 status[i] = self._single(self.method, starts[i], tables[i], switches, out[i])
+        if not self.step and not self.clipped and status[:, 0].any():
+            self._through_zero(values, out, status, brief)
         return out, status
+
+    def _through_zero(self, values: Array, out: Array, status: Array, brief: bool) -> None:
+        """Rerun what stopped because an emptied state dipped below zero, as in S*I/(S + I) or S^0.5.
+
+        The rates now read the state as zero. A state that truly turns negative still fails.
+        """
+        stuck = np.isin(status[:, 0], (STALLED, UNDEFINED)) & (status[:, 1] > self.times[0])
+        if not stuck.any():
+            return
+        careful = copy.copy(self)
+        careful.clipped = True
+        for i, path, ended in zip(
+            stuck.nonzero()[0], *careful.run(values[stuck], brief), strict=True
+        ):
+            if ended[0] == TOO_LONG or (ended[0] == OK and path.min() > -100 * self.limits[1]):
+                out[i], status[i] = np.maximum(path, 0), ended
 
     def solve(self) -> Array:
         """The model's own run. A long one moves to a thread, where it can be interrupted."""
@@ -123,14 +155,19 @@ class Solver:
     def error(self, status: Array, context: str = "") -> SolverError:
         return failure(int(status[0]), status[1], self.step, context)
 
-    def _periods(self, switches: Array, delays: Array) -> tuple[Array, Array]:
-        breaks = breakpoints(self.times[0], self.times[-1], switches, delays)
-        return breaks, switches.searchsorted(breaks)
+    def past(self) -> dict[str, list[float]]:
+        """The history on a grid, which `Model.evaluate` needs for delayed terms."""
+        start, longest = self.times[0], max(map(self.model.evaluate, self.model.delays)) or 1.0
+        times = np.linspace(start - longest, start, 129 if callable(self.history) else 2)
+        rows = self.row[:, : len(self.model.states)].repeat(len(times), axis=0)
+        for t, row in zip(times, rows, strict=True):
+            self._write(self.history(t) if callable(self.history) else self.history, row)
+        return {"t": times.tolist()} | dict(zip(self.model.states, rows.T.tolist(), strict=True))
 
     def _adaptive(
         self, starts: Array, tables: Array, switches: Array, out: Array, status: Array, brief: bool
     ) -> None:
-        model, limits, f = self.model, self.limits, derivatives(self.model)
+        model, limits, f = self.model, self.limits, derivatives(self.model, self.clipped)
         if brief:
             limits = (*limits[:3], min(limits[3], BRIEF // starts.shape[1]))
         lagged, before, address = _NO_LAGS, starts, 0
@@ -142,22 +179,29 @@ class Solver:
             address = ctypes.cast(callback, ctypes.c_void_p).value or 0
             groups = self._delays(tables[:, 0])
         for part, delays in groups:
-            course = self.times, *self._periods(switches, delays), limits
+            times, table = switches, tables[part]
+            breaks = breakpoints(self.times[0], self.times[-1], switches, delays)
+            if model.lagged_parameters:
+                times, table = with_earlier(switches, table, self._earlier(delays))
+                breaks = np.union1d(breaks, times[(times > self.times[0]) & (times < breaks[-1])])
+            if self.forced:
+                breaks = np.union1d(breaks, self.times[1:])
+            course = self.times, breaks, times.searchsorted(breaks), limits
             memory = lagged, delays, before[part], address
-            dormand_prince(
-                f,
-                starts[part],
-                tables[part],
-                *course,
-                *memory,
-                out[part],
-                status[part],
-                stop_flag(),
-            )
+            results = out[part], status[part], stop_flag()
+            dormand_prince(f, starts[part], table, *course, *memory, *results)
         if errors:
             raise errors[0]
         for i in (status[:, 0] == STIFF).nonzero()[0]:
             status[i] = self._single("radau", starts[i], tables[i], switches, out[i])
+
+    def _earlier(self, delays: Array) -> list[tuple[int, float]]:
+        """The column and the delay of each delayed parameter."""
+        lengths, names = dict(zip(self.model.delays, delays, strict=True)), [*self.model.parameters]
+        return [
+            (names.index(lag.name), lengths[TIME - lag.args[0]])
+            for lag in self.model.lagged_parameters
+        ]
 
     def _delays(self, parameters: Array) -> list[tuple[slice, Array]]:
         """Runs that share their delays, and so their breakpoints, are solved in one call."""
@@ -171,29 +215,31 @@ class Solver:
             return [(slice(None), delays[0])]
         return [(slice(i, i + 1), row) for i, row in enumerate(delays)]
 
+    def _write(self, past: Any, into: Array) -> None:
+        """Put what a history gives into the columns of its states."""
+        names = list(self.model.states)
+        if past is None and self.history is None:
+            return
+        if not hasattr(past, "items"):
+            if np.size(past) != len(names):
+                raise Refusal(f"history must give a mapping, or one value each for {names}.")
+            past = dict(zip(names, np.ravel(past), strict=True))
+        for name, value in past.items():
+            column = names.index(checks.known("state", name, names, "history"))
+            into[..., column] = checks.number(f"The history of {name}", value, signed=True)
+
     def _history(self, starts: Array, errors: list[BaseException]) -> tuple[Array, Any]:
         """The constant past of each run, and a C callback if the past is a function."""
         names, history, before = list(self.model.states), self.history, starts.copy()
-
-        def write(past: Any, into: Array) -> None:
-            if not hasattr(past, "items"):
-                if np.size(past) != len(names):
-                    raise Refusal(f"history must give a mapping, or one value each for {names}.")
-                past = dict(zip(names, np.ravel(past), strict=True))
-            for name, value in past.items():
-                column = names.index(checks.known("state", name, names, "history"))
-                into[..., column] = checks.number(f"The history of {name}", value, signed=True)
-
         if not callable(history):
-            if history is not None:
-                write(history, before)
+            self._write(history, before)
             return before, None
 
         def callback(t: float, x: int, p: int, z: int, out: int) -> None:
             into = np.ctypeslib.as_array((ctypes.c_double * len(names)).from_address(out))
             try:
                 if not errors:
-                    return write(history(t), into)
+                    return self._write(history(t), into)
             except BaseException as error:  # it cannot cross compiled code, so it is raised after
                 errors.append(error)
             into[:] = np.nan
@@ -209,12 +255,13 @@ class Solver:
             grid = self._on_grid(switches, "Each change"), self._on_grid(times, "Each output time")
             f = maps.conformable_step(self.model)
             return maps.iterate(f, start, np.hstack([table, s]), *grid, (times[0], step), out, stop)
-        f = derivatives(self.model)
+        f = derivatives(self.model, self.clipped)
         if method == "caputo":
             return self._caputo(f, start, table, switches, out)
-        course = start, table, times, *self._periods(switches, np.empty(0)), out, stop
+        breaks = breakpoints(times[0], times[-1], switches, np.empty(0))
+        course = start, table, times, breaks, switches.searchsorted(breaks), out, stop
         if method in IMPLICIT:
-            return solve_implicit(f, method, self.limits, *course)
+            return solve_implicit(f, method, self.limits, self.forced, *course)
         return march(f, SCHEMES.index(method), step, *course)
 
     def _caputo(

@@ -22,15 +22,16 @@ class NegativeStateWarning(UserWarning):
 def failure(status: int, time: float, step: float | None, context: str = "") -> SolverError:
     """The error for a run that ended with `status`; `step` is None for the adaptive method."""
     grows = "look for a flow that grows without bound or divides by a state that reaches zero"
+    root = "If a state may turn negative, write its root as max(S, 0)^0.5"
     reason = {
         DIVERGED: f"diverged. Use a step smaller than {step:g}; if it still diverges, {grows}"
         if step
         else f"diverged. End the run earlier, or {grows}",
-        STALLED: f"could not advance, as its step shrank to nothing. Loosen rtol, or {grows}",
+        STALLED: f"could not advance, as its step shrank to nothing. Loosen rtol, or {grows}. {root}",
         TOO_LONG: "used up its steps. Raise max_steps, loosen rtol, or slow the fastest rate",
         STOPPED: "was interrupted",
         UNDEFINED: "met a rate that is not a finite number. Look for a division by a state or "
-        "parameter that is zero, or a root or logarithm of a negative number",
+        "parameter that is zero, or a root or logarithm of a negative number. " + root,
         NEGATIVE_RATE: "met a flow that is negative or leaves an empty state. For single events, "
         "each rate must be zero when its source is empty, and never below zero",
     }[status]

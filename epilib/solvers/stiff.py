@@ -14,6 +14,7 @@ def solve_implicit(
     f: int,
     method: str,
     limits: tuple[float, float, float, float],
+    forced: bool,
     start: Array,
     table: Array,
     times: Array,
@@ -39,6 +40,9 @@ def solve_implicit(
             steps += 1
             if stop[0] or steps > max_steps / 100:  # such a step costs a hundred explicit ones
                 return STOPPED if stop[0] else TOO_LONG, solver.t
+            if forced:  # a step must end within each spacing of the outputs
+                near = times[filled - 1 : filled + 2]
+                solver.max_step = min(max_step, near[1] - near[0], near[-1] - solver.t)
             try:
                 with np.errstate(all="ignore"):
                     failed = solver.step()

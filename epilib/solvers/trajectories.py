@@ -1,7 +1,8 @@
 """Deterministic runs: one, or one for each of many values."""
 
 import functools
-from collections.abc import Mapping
+import warnings
+from collections.abc import Container, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..checks import Refusal
 from ..model import Model
 from ..parallel import Progress, run_tasks
 from .codegen import per_structure
+from .delays import caveats
 from .solver import Solver
 from .status import report_negative
 
@@ -56,13 +58,17 @@ def simulate(
     solver = Solver(model, times, method, **options)
     out = solver.solve()
     frame = as_frame(model, solver.times, out)
+    if model.lags:
+        frame.attrs["history"] = solver.past()
+        for message in caveats(model, frame.attrs["history"]):
+            warnings.warn(message, checks.Caveat, stacklevel=2)
     lowest = out.min(axis=0) if out.min() < 0 else np.empty(0)
     if found := report_negative(lowest, model.states, _slack(solver), negative):
         frame.attrs["negative"] = found
     return frame
 
 
-def value_rows(base: Mapping[str, float], values: Any, signed: bool = False) -> Array:
+def value_rows(base: Mapping[str, float], values: Any, signed: Container[str] = ()) -> Array:
     """One row a run: `base`, with the columns named in `values` replaced."""
     if not hasattr(values, "items") or not list(values.items()):
         raise Refusal("Give the values to vary by name, such as {'beta': [0.5, 0.6]}.")
@@ -73,7 +79,7 @@ def value_rows(base: Mapping[str, float], values: Any, signed: bool = False) -> 
         if column.ndim != 1 or not column.size or column.dtype.kind not in "iuf":
             raise Refusal(f"The values of {name} must be a flat, non-empty list of numbers.")
         for extreme in (column.min(), column.max()):
-            checks.number(name, extreme, signed=signed)
+            checks.number(name, extreme, signed=name in signed)
         columns[name] = column
     lengths = {name: len(c) for name, c in columns.items() if np.ndim(values[name])}
     if len(set(lengths.values())) > 1:
@@ -112,7 +118,7 @@ def sweep(
     of `executor`.
     """
     solver = Solver(model, times, method, **options)
-    rows = value_rows(model.values, values)
+    rows = value_rows(model.values, values, model.signed)
     shape = len(rows), solver.times.size, len(model.states)
     checks.fits_in_memory(
         np.prod(shape, dtype=float),

@@ -38,6 +38,15 @@ class Control:
     unit: str = ""
     symbol: str = ""
 
+    @classmethod
+    def around(cls, name: str, model: Model) -> "Control":
+        """From a tenth of a parameter to ten times it, or to twice its size either side of zero."""
+        value = model.parameters[name]
+        if name in model.signed:
+            reach = 2 * abs(value) or 1
+            return cls(-reach, reach)
+        return cls(value / 10, value * 10, log=True) if value else cls()
+
     def start(self, name: str, model: Model) -> Any:
         if self.value is None:
             return model.values[checks.known("parameter or state", name, model.values, "controls")]

@@ -12,12 +12,12 @@ import ipywidgets
 import numpy as np
 import pandas as pd
 
-from ..analysis.reproduction import reproduction_number
 from ..checks import Refusal
 from ..model import Model
 from ..report.text import rounded
 from ..solvers.trajectories import simulate
 from .controls import Control, symbol
+from .numbers import thresholds
 from .picture import Picture, Plot, View
 
 Setting = dict[str, Any]
@@ -47,10 +47,7 @@ class Panel:
         self.model, self._paper, self._scenario = model, paper or model, scenario or dict
         self._times = np.linspace(0, 100, 201) if times is None else times
         self._view = view or self._trajectory
-        controls = controls or {
-            name: Control(value / 10, value * 10, log=True) if value else Control()
-            for name, value in model.parameters.items()
-        }
+        controls = controls or {name: Control.around(name, model) for name in model.parameters}
         self._start = {name: control.start(name, model) for name, control in controls.items()}
         printed = {
             name: control.start(name, self._paper) if control.paper is None else control.paper
@@ -141,10 +138,7 @@ class Panel:
         if model.infected:
             ill = run[list(model.infected)].sum(axis=1)
             numbers = {"peak infected": ill.max(), "time of the peak": ill.idxmax()}
-            try:
-                numbers["R₀"] = model.evaluate(reproduction_number(model))
-            except ValueError:  # a run is still worth seeing without a disease-free state
-                numbers["R₀"] = "undefined"
+            numbers |= thresholds(model, run)
         return View([run.rename(columns=symbol)], numbers)
 
     def _run(self, model: Model, setting: Setting) -> View:

@@ -1,0 +1,231 @@
+"""The disease-free state: where the uninfected tend from the model's own start.
+
+The dynamics choose it, numerically. Algebra only supplies a formula that has the same value.
+"""
+
+import functools
+import itertools
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+
+from ..checks import Refusal
+from ..expressions import TIME, evaluate, undelayed
+from ..model import Flow, Model, linked
+from ..stays import delays_in
+from . import steady
+from .algebra import AlgebraWarning, within_patience
+from .infection import Infection, infection, names_in
+from .rates import Rates, parameters_of, rates_of, reached, tallies
+from .rest import Restless, System, scale_of, settle
+from .totals import with_totals
+
+Array = np.ndarray
+Formulas = dict[str, sympy.Expr]
+
+
+@dataclass(frozen=True)
+class DiseaseFree:
+    point: Array  # with a tally that never rests held at its start
+    start: Formulas  # the start from which it is reached, in the initial values
+    drifting: tuple[str, ...]  # such tallies
+    flows: tuple[Flow, ...]  # those that go on without infection
+    hosts: list[list[str]]  # the populations in which someone can be infected
+    recovered: tuple[str, ...]  # the classes that were emptied because only the disease fills them
+
+
+def require_constant_rates(model: Model) -> None:
+    if any(TIME.name in names_in(flow.rate) for flow in model.flows):
+        raise Refusal(
+            "A rate depends on t, so there is no steady state. Use its average, or follow a run "
+            "with effective_reproduction_number."
+        )
+
+
+def _running(rates: Rates, p: Array, present: Array, scale: Array) -> Array:
+    """A mask of the flows that run when only the `present` states hold anyone."""
+    sizes = 10 ** np.random.default_rng(0).uniform(-3, 2, (len(scale), 12))
+    return np.nan_to_num(rates((scale * present)[:, None] * sizes, p)).any(axis=1)
+
+
+def _links(rates: Rates, running: Array) -> Array:
+    gains, losses = rates.stoichiometry[:, running] > 0, rates.stoichiometry[:, running] < 0
+    return gains @ losses.T
+
+
+def _start(
+    model: Model, reading: Infection, rates: Rates, healthy: Array
+) -> tuple[Formulas, list[list[str]], tuple[str, ...]]:
+    """The initial state if nobody had had the disease: they are back among the susceptible."""
+    ill, stoichiometry = rates.among(reading.infected), rates.stoichiometry
+    driven = (
+        np.array([bool(names_in(f.rate) & {*reading.infected}) for f in reading.flows]) & ~healthy
+    )
+    susceptible = ~ill & (stoichiometry[:, driven & (stoichiometry[ill] > 0).any(axis=0)] < 0).any(
+        axis=1
+    )
+    after = reached(_links(rates, driven | healthy), (stoichiometry[:, driven] > 0).any(axis=1))
+    born = (stoichiometry[:, healthy & (stoichiometry >= 0).all(axis=0)] > 0).any(axis=1)
+    anyway = reached(_links(rates, healthy), (susceptible | born | ~after) & ~ill)
+    present = np.array([value > 0 for value in model.states.values()])
+
+    kept = dict(zip(model.states, anyway & ~ill & present, strict=True))
+    start = {name: model.symbols[name] if kept[name] else sympy.S.Zero for name in model.states}
+    hosts, recovered = [], []
+    for names in linked(model.states, reading.flows):
+        exposed = [k for k, s in zip(model.states, susceptible, strict=True) if s and k in names]
+        if not exposed:
+            start |= {
+                k: model.symbols[k] for k in names if k not in reading.infected and model.states[k]
+            }
+            continue
+        hosts.append(names)
+        recovered += [
+            k for k in names if model.states[k] and not kept[k] and k not in reading.infected
+        ]
+        spare = sympy.Add(*(model.symbols[k] for k in names if not kept[k]))
+        takers = [name for name in exposed if kept[name]]
+        whole = sympy.Add(*(model.symbols[name] for name in takers))
+        for name in takers or exposed:
+            share = model.symbols[name] / whole if takers else sympy.Rational(1, len(exposed))
+            start[name] += share * spare
+    return start, hosts, tuple(recovered)
+
+
+def disease_free(model: Model, reading: Infection) -> DiseaseFree:
+    require_constant_rates(model)
+    rates, p = rates_of(model, reading.flows), parameters_of(model)
+    ill, scale = rates.among(reading.infected), scale_of(np.array([*model.states.values()]))
+    healthy = _running(rates, p, ~ill, scale) & ~rates.stoichiometry[ill].any(axis=0)
+    start, hosts, recovered = _start(model, reading, rates, healthy)
+    x = evaluate(sympy.ImmutableMatrix([*start.values()]), model.values).ravel()
+
+    # A class that nothing fills stays empty, however fast it would grow.
+    filled = x > 0
+    for _ in model.states:
+        running = healthy & _running(rates, p, filled, scale)
+        wider = filled | (rates.stoichiometry[:, running] > 0).any(axis=1)
+        if (wider == filled).all():
+            break
+        filled = wider
+    counting = rates.among(tallies(model, reading.flows)) & filled
+    try:
+        point = settle(System(rates, p, x, filled & ~counting, running))
+        drifting = np.zeros_like(counting)
+        if counting.any():
+            whole = System(rates, p, point, filled, running)
+            drifting[filled] = whole.unrest(point[filled], scale_of(point)[filled])
+            drifting &= counting
+            for name in np.array(rates.states)[counting & ~drifting]:
+                # One that totals another tally drifts with it, or with its final value.
+                used = set().union(*(names_in(f.rate) for f in reading.flows if f.target == name))
+                drifting[rates.states.index(name)] = (rates.among(used) & counting).any()
+            point = settle(System(rates, p, x, filled & ~drifting, running))
+    except Restless as error:
+        raise Refusal(
+            f"{model.name} has no disease-free steady state: without infection, {error}. If the "
+            "whole population grows, write the model in shares of it."
+        ) from None
+
+    flows = tuple(f for f in reading.flows if not {f.source, f.target} & {*reading.infected})
+    _check_delays(flows, dict(zip(reading.flows, running, strict=True)))
+    names = tuple(name for name, drifts in zip(model.states, drifting, strict=True) if drifts)
+    return DiseaseFree(point, start, names, flows, hosts, recovered)
+
+
+def _check_delays(flows: tuple[Flow, ...], running: dict[Flow, bool]) -> None:
+    for flow in flows:
+        if running[flow] and flow.source and delays_in(flow.rate):
+            entries = (f.rate for f in flows if f.target == flow.source)
+            exits = (f.rate for f in flows if f.source == flow.source)
+            balance = sympy.Add(*entries) - sympy.Add(*exits)
+            if flow.source not in names_in(balance) and len(delays_in(balance)) > 1:
+                raise Refusal(
+                    f"The delays in the flows out of {flow.source} are beyond our analysis."
+                )
+
+
+@functools.lru_cache(maxsize=256)
+def _candidates(
+    flows: tuple[Flow, ...],
+    start: tuple[tuple[str, sympy.Expr], ...],
+    given: tuple[tuple[sympy.Symbol, sympy.Expr], ...],
+) -> list[steady.Point]:
+    """Each steady state of the uninfected that keeps what their flows conserve."""
+
+    def work() -> list[steady.Point]:
+        names = [name for name, _ in start]
+        plain = (Flow(f.source, f.target, f.law, undelayed(f.rate)) for f in flows)
+        slopes = steady.slopes_of(plain, names, dict(given))
+        equations = [steady.at_rest(slope, names) for slope in slopes.values()]
+        if sympy.Tuple(*equations).has(sympy.nan, sympy.zoo):
+            return []
+        for weights in steady.conserved(slopes):
+            equations.append(sum(weights[k] * (steady.unknown(k) - begun) for k, begun in start))
+        return steady.solve(equations, [steady.unknown(name) for name in names], lump=False)
+
+    return within_patience(work) or []
+
+
+def special_cases(model: Model) -> Iterator[steady.Point]:
+    """What a formula may have to assume: nothing, then the zeros, then that equal rates are one."""
+    yield {}
+    zeros = {model.symbols[k]: sympy.S.Zero for k, v in model.parameters.items() if v == 0}
+    if zeros:
+        yield zeros
+    for (a, first), (b, second) in itertools.combinations(sorted(model.parameters.items()), 2):
+        if first == second != 0:
+            yield zeros | {model.symbols[b]: model.symbols[a]}
+
+
+def formulas(model: Model, reading: Infection, free: DiseaseFree) -> Formulas | None:
+    """The state in the parameters and initial values, if algebra finds one of the right value."""
+    left_out = (*reading.infected, *free.drifting)
+    start = tuple((k, begun) for k, begun in free.start.items() if k not in left_out)
+    empty = {model.symbols[name]: sympy.S.Zero for name in left_out}
+    for given in special_cases(model):
+        for family in _candidates(free.flows, start, tuple((empty | given).items())):
+            found = {k: family.get(steady.unknown(k), sympy.S.Zero) for k in model.states}
+            found = steady.tidy(found, dict.fromkeys(steady.freedom(family), sympy.S.Zero))
+            if sympy.Tuple(*found.values()).has(sympy.nan, sympy.zoo):
+                continue
+            values = evaluate(sympy.ImmutableMatrix([*found.values()]), model.values).ravel()
+            counts = [name not in free.drifting for name in model.states]
+            if np.allclose(values[counts], free.point[counts], 1e-7, 1e-10 * free.point.max()):
+                return found
+    return None
+
+
+def check_unfed(model: Model, reading: Infection, point: Array) -> None:
+    rates = rates_of(model, reading.flows)
+    for flow, rate in zip(reading.flows, rates(point, parameters_of(model)), strict=True):
+        if np.isnan(rate) and {flow.source, flow.target} & {*reading.infected}:
+            raise Refusal(
+                f"The flow {flow} is 0/0 without infection, as when the population dies out. So "
+                f"{model.name} has no disease-free state at which R0 is defined."
+            )
+        if flow.target in reading.infected and abs(rate) > 0:
+            raise Refusal(
+                f"{model.name} has no disease-free steady state: {flow.target} is fed by the flow "
+                f"{flow} even when nobody is infected."
+            )
+
+
+def disease_free_state(model: Model) -> Formulas:
+    """The steady state that the uninfected approach from the model's start.
+
+    In a closed population, those who have or have had the disease count as susceptible. A state's
+    symbol stands for its initial value, and a tally that never rests is infinite.
+    """
+    reading = infection(model)
+    free = disease_free(model, reading)
+    check_unfed(model, reading, free.point)
+    if (found := formulas(model, reading, free)) is None:
+        warnings.warn("The disease-free state is numerical.", AlgebraWarning, stacklevel=2)
+        found = dict(zip(model.states, map(sympy.Float, free.point), strict=True))
+    [named] = with_totals(model, reading, free, sympy.ImmutableMatrix([*found.values()]))
+    found = dict(zip(found, named, strict=True))
+    return found | dict.fromkeys(free.drifting, sympy.oo)

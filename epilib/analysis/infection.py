@@ -1,0 +1,156 @@
+"""How a model is read for R0: which classes carry the infection, and which flows are new cases."""
+
+import functools
+from collections import defaultdict
+from dataclasses import dataclass
+
+import sympy
+
+from ..checks import Refusal
+from ..expressions import as_text, undelayed
+from ..model import Flow, Model
+from ..pairing import find_flows, negative, size_and_shape, terms
+from ..solvers.codegen import per_structure
+from ..stays import delays_in, without_stays
+
+
+@dataclass(frozen=True)
+class Infection:
+    flows: tuple[Flow, ...]  # with net flows taken apart, and fixed stays as rates per head
+    infected: tuple[str, ...]  # all that are empty without the disease
+    classes: tuple[str, ...]  # the rows of F and V
+    new: tuple[bool, ...]  # for each flow
+    caveats: tuple[str, ...]
+
+
+@functools.lru_cache(maxsize=4096)
+def names_in(rate: sympy.Expr) -> set[str]:
+    return {symbol.name for symbol in undelayed(rate).free_symbols}
+
+
+def _without(rate: sympy.Expr, names: set[str]) -> sympy.Expr:
+    return undelayed(rate).xreplace({sympy.Symbol(name): sympy.S.Zero for name in names})
+
+
+@per_structure
+def _unpaired(model: Model, infected: tuple[str, ...]) -> list[Flow]:
+    """Flows that must be paired afresh, because some are sides of equations and not transfers."""
+
+    def varies(expression: sympy.Expr) -> bool:
+        return not names_in(expression).isdisjoint(model.states)
+
+    def is_net(flow: Flow) -> bool:
+        if not any(
+            negative(part)
+            for s in [flow.rate, *flow.rate.atoms(sympy.Add)]
+            for part in sympy.Add.make_args(s)
+        ):
+            return False
+        signs = defaultdict(set)
+        for term in terms(flow.rate, varies):
+            signs[size_and_shape(term, varies)[1]].add(negative(term))
+        own = signs.get(model.symbols[flow.target], ()) if flow.target and not flow.source else ()
+        return True in own or any(varies(shape) and s == {True} for shape, s in signs.items())
+
+    net = [f for f in model.flows if {f.source, f.target} & set(infected) and is_net(f)]
+    arriving = {f.rate for f in model.flows if not f.source and f.target in infected}
+    halves = [
+        f for f in model.flows if not f.target and f.source not in infected and f.rate in arriving
+    ]
+    if net:
+        return [f for f in model.flows if f in net or not (f.source and f.target)]
+    rates = {flow.rate for flow in halves}
+    return halves + [
+        f for f in model.flows if not f.source and f.target in infected and f.rate in rates
+    ]
+
+
+def _transfers(model: Model) -> tuple[Flow, ...]:
+    unpaired = _unpaired(model, model.infected)
+    if not unpaired:
+        return model.flows
+    equations = dict.fromkeys(model.states, sympy.S.Zero)
+    for flow in unpaired:
+        for end, sign in ((flow.source, -1), (flow.target, 1)):
+            if end:
+                equations[end] += sign * flow.rate
+    found = (Flow(*ends, rate, rate) for ends, rate in find_flows(model, equations).items())
+    return (*(flow for flow in model.flows if flow not in unpaired), *found)
+
+
+@functools.lru_cache(maxsize=256)
+def _with_waiting(flows: tuple[Flow, ...], declared: tuple[str, ...]) -> tuple[str, ...]:
+    """A class from which people fall ill after a fixed delay is infected, declared or not."""
+    infected = list(declared)
+    for _ in flows:
+        for flow in flows:
+            if flow.target in infected and flow.source and flow.source not in infected:
+                driven = delays_in(flow.rate) and _without(flow.rate, set(infected)) == 0
+                if driven and flow.source not in names_in(flow.rate):
+                    infected.append(flow.source)
+        if not any(delays_in(flow.rate) for flow in flows):
+            break
+    return tuple(infected)
+
+
+@functools.lru_cache(maxsize=256)
+def _only_waits(name: str, flows: tuple[Flow, ...], infected: tuple[str, ...]) -> bool:
+    """Whether a class merely keeps count of those who wait out a delay."""
+    if not any(flow.source == name and delays_in(flow.rate) for flow in flows):
+        return False
+    others = set(infected) - {name}
+    felt = (f for f in flows if {f.source, f.target} & others)
+    return bool(others) and not any(name in names_in(_without(f.rate, others)) for f in felt)
+
+
+def _shedding(model: Model, counted: list[Flow]) -> list[str]:
+    """Say so if arrivals that are no meeting of two classes were counted as infections."""
+    meetings = []
+    for flow in counted:
+        classes = names_in(flow.rate) & model.states.keys()
+        if flow.source or len(classes) > 1 and all(not other.source for other in counted):
+            meetings.append(flow)
+    arrivals = [flow for flow in counted if flow not in meetings]
+    if not (arrivals and meetings):
+        return []
+    named = list(dict.fromkeys(map(str, meetings)))
+    return [
+        f"R0 counts {', '.join(dict.fromkeys(map(str, arrivals)))} as new infection too. If that "
+        f"is shedding or birth, it is also usual not to: declare infections={named}. The number "
+        "changes, but not its side of 1."
+    ]
+
+
+def infection(model: Model) -> Infection:
+    """Unless the model names them, the new cases are the flows into the infected from outside."""
+    if not model.infected:
+        raise Refusal("Name the infected states first: Model(..., infected=['E', 'I']).")
+    transfers = _transfers(model)
+    infected = _with_waiting(transfers, model.infected)
+    named = [flow for arrow in model.infections for flow in model.flows_between(arrow)]
+
+    def is_new(flow: Flow) -> bool:
+        from_outside = flow.target in infected and flow.source not in infected
+        if not named or flow in model.flows:
+            return flow in named if named else from_outside
+        return from_outside and any(flow.target == other.target for other in named)
+
+    waiting = [
+        name
+        for name in infected
+        if _only_waits(name, transfers, infected)
+        and all(is_new(flow) for flow in transfers if flow.target == name)
+    ]
+    classes = tuple(name for name in infected if name not in waiting)
+    new = tuple(f.target in classes and (f.source in waiting or is_new(f)) for f in transfers)
+    converted = zip(transfers, without_stays(model, transfers), strict=True)
+    flows = tuple(old if old.source in waiting else flow for old, flow in converted)
+
+    counted = [flow for flow, counts in zip(flows, new, strict=True) if counts]
+    caveats = [] if named else _shedding(model, counted)
+    if any(flow not in model.flows for flow in transfers):
+        written = "; ".join(f"{flow}: {as_text(flow.rate)}" for flow in counted) or "nothing"
+        caveats.append(
+            f"Some flows are sides of equations, so their terms were paired. New infection is {written}."
+        )
+    return Infection(flows, infected, classes, new, tuple(caveats))

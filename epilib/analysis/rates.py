@@ -1,0 +1,127 @@
+"""Flows as numbers: their rates, and their derivatives to rounding error, without algebra."""
+
+import functools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import sympy
+from scipy.sparse.csgraph import connected_components
+from sympy.core.function import AppliedUndef
+
+from ..expressions import TIME, undelayed
+from ..model import Flow, Model
+
+Array = np.ndarray
+STEEP = 1e12  # stands for the infinite slope of a root at zero
+
+
+class Rates:
+    """The inputs are the states, and then `copies` of them, such as I(t - tau)."""
+
+    def __init__(
+        self, flows: tuple[Flow, ...], states: tuple[str, ...], parameters: tuple[str, ...]
+    ) -> None:
+        self.flows, self.states = flows, states
+        rates = sympy.Tuple(*(flow.rate for flow in flows))
+        self.copies = sorted((c for c in rates.atoms(AppliedUndef) if c.name in states), key=str)
+        self.state_of = np.array(
+            [*range(len(states)), *(states.index(c.name) for c in self.copies)]
+        )
+        inputs = [*map(sympy.Symbol, states), *self.copies]
+        x = sympy.symbols(f"x:{len(inputs)}")
+        p = sympy.symbols(f"p:{len(parameters)}")
+        plain = dict(zip(inputs, x, strict=True))
+        plain |= dict(zip(map(sympy.Symbol, parameters), p, strict=True))
+        for lag in rates.atoms(AppliedUndef) - set(self.copies):
+            plain[lag] = plain[undelayed(lag)]
+        # NumPy orders complex numbers by their real part first, so max keeps the right branch.
+        modules = [{"abs": lambda z: np.maximum(z, -z)}, "numpy"]
+        shared = functools.partial(sympy.cse, order="none")
+        self._function = sympy.lambdify(
+            [x, p, TIME], list(rates.xreplace(plain)), modules, cse=shared, docstring_limit=0
+        )
+        self.stoichiometry = np.array(
+            [[(f.target == k) - (f.source == k) for f in flows] for k in states], float
+        )
+
+    def of_inputs(self, inputs: Array, p: Any, t: Any = np.float64(0)) -> Array:  # noqa: B008
+        out = np.empty((len(self.flows), *inputs.shape[1:]), inputs.dtype)
+        with np.errstate(all="ignore"):
+            for i, rate in enumerate(self._function(inputs, p, t)):
+                out[i] = rate
+        return out
+
+    def __call__(self, x: Array, p: Any) -> Array:
+        """rates[flow, ...] at x[state, ...], with a constant past."""
+        return self.of_inputs(x[self.state_of], p)
+
+    def by_input(self, x: Array, p: Any) -> Array:
+        """The derivative of each flow in each input, from above; infinite for a root at zero.
+
+        A step along the imaginary axis gives a derivative without cancellation.
+        """
+        inputs, steps = x[self.state_of, None], np.eye(len(self.state_of))
+        coarse, fine = (self.of_inputs(inputs + 1j * h * steps, p).imag / h for h in (1e-40, 1e-80))
+        with np.errstate(all="ignore"):
+            steeper, flatter = abs(fine) > 1.001 * abs(coarse), abs(fine) < 0.999 * abs(coarse)
+            return np.where(steeper, np.sign(fine) * np.inf, np.where(flatter, 0.0, fine))
+
+    def by_state(self, x: Array, p: Any) -> Array:
+        """The derivative of each flow in each state, with any delay set to zero."""
+        slopes, n = self.by_input(x, p), len(self.states)
+        for copy, state in enumerate(self.state_of[n:], n):
+            slopes[:, state] += slopes[:, copy]
+        return slopes[:, :n]
+
+    def among(self, names: Iterable[str | None]) -> Array:
+        """A mask of the states."""
+        names = set(names)
+        return np.array([name in names for name in self.states])
+
+
+_rates = functools.lru_cache(maxsize=256)(Rates)
+
+
+def rates_of(model: Model, flows: tuple[Flow, ...] | None = None) -> Rates:
+    return _rates(flows or model.flows, tuple(model.states), tuple(model.parameters))
+
+
+def parameters_of(model: Model) -> Array:
+    return np.array([*model.parameters.values()])
+
+
+def reached(links: Array, start: Any) -> Array:
+    """A mask of `start` and all that follows from it, where links[i, j] leads from j to i."""
+    found = start.copy()
+    while (wider := found | links[:, found].any(axis=1)).sum() > found.sum():
+        found = wider
+    return found
+
+
+def loops(links: Array) -> list[Array]:
+    """The groups of indices within which each leads to every other."""
+    count, group = connected_components(links, connection="strong")
+    return [np.flatnonzero(group == i) for i in range(count)]
+
+
+@functools.lru_cache(maxsize=256)
+def _tallies(flows: tuple[Flow, ...], states: tuple[str, ...], zeros: tuple[str, ...]) -> list[str]:
+    links = np.zeros((len(states), len(states)), bool)
+    for flow in flows:
+        rate = undelayed(flow.rate)
+        switched_off = rate.xreplace({sympy.Symbol(name): sympy.S.Zero for name in zeros})
+        used = (rate if switched_off.has(sympy.nan, sympy.zoo) else switched_off).free_symbols
+        ends = [states.index(end) for end in (flow.source, flow.target) if end]
+        links[np.ix_(ends, [i for i, k in enumerate(states) if sympy.Symbol(k) in used])] = True
+    in_loop = np.diag(links).copy()
+    for loop in loops(links):
+        in_loop[loop] |= len(loop) > 1
+    felt = reached(links.T, in_loop)
+    return [name for name, is_felt in zip(states, felt, strict=True) if not is_felt]
+
+
+def tallies(model: Model, flows: tuple[Flow, ...]) -> list[str]:
+    """Counters and the dead: states that nothing but other such states depends on."""
+    zeros = tuple(name for name, value in model.parameters.items() if value == 0)
+    return _tallies(flows, tuple(model.states), zeros)

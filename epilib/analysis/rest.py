@@ -1,0 +1,140 @@
+"""Where some of a model's states come to rest while the others are held, found numerically."""
+
+import numpy as np
+import scipy.integrate
+
+from ..checks import Refusal
+from .rates import STEEP, Rates
+
+Array = np.ndarray
+EVALUATIONS = 60_000  # of the rates, before a system counts as restless
+
+
+class Restless(Refusal):
+    """A state that grows without end or keeps moving."""
+
+
+class System:
+    """The `moving` states, with the others held at `point`, under the `active` flows."""
+
+    def __init__(self, rates: Rates, p: Array, point: Array, moving: Array, active: Array) -> None:
+        self.rates, self.p, self.point, self.moving = rates, p, point, moving
+        self.active = active & rates.stoichiometry[moving].any(axis=0)
+        self.stoichiometry = rates.stoichiometry[np.ix_(moving, self.active)]
+        self.names = [name for name, moves in zip(rates.states, moving, strict=True) if moves]
+
+    def whole(self, y: Array) -> Array:
+        x = np.tile(self.point, (*y.shape[1:], 1)).T
+        x[self.moving] = y
+        return x
+
+    def flows(self, y: Array) -> Array:
+        return self.rates(self.whole(y), self.p)[self.active]
+
+    def slope(self, y: Array) -> Array:
+        return self.stoichiometry @ self.flows(y)
+
+    def derivatives(self, y: Array) -> Array:
+        slopes = self.rates.by_state(self.whole(y), self.p)[self.active][:, self.moving]
+        return np.clip(slopes, -STEEP, STEEP)
+
+    def jacobian(self, y: Array) -> Array:
+        return self.stoichiometry @ self.derivatives(y)
+
+    def samples(self, scale: Array) -> Array:
+        exponents = np.random.default_rng(0).uniform(-2, 1, (len(scale), 2 * len(scale) + 20))
+        return scale[:, None] * 10**exponents
+
+    def invariants(self, scale: Array) -> Array:
+        """Rows of weights, whose sums with the states the flows never change."""
+        flows = self.flows(self.samples(scale))
+        flows = flows[:, np.isfinite(flows).all(axis=0)]
+        size = (abs(self.stoichiometry) @ abs(flows)).max(axis=1, initial=0)
+        size[size == 0] = 1
+        directions, strengths, _ = np.linalg.svd(self.stoichiometry @ flows / size[:, None])
+        return directions[:, np.count_nonzero(strengths > 1e-12) :].T / size
+
+    def is_linear(self, y: Array, scale: Array) -> bool:
+        samples = self.samples(scale)
+        expected = self.slope(y)[:, None] + self.jacobian(y) @ (samples - y[:, None])
+        size = abs(self.stoichiometry) @ (abs(self.flows(samples)) + abs(self.flows(y))[:, None])
+        return bool((abs(self.slope(samples) - expected) <= 1e-11 * size).all())
+
+    def _tolerance(self, y: Array, scale: Array) -> Array:
+        size = abs(self.stoichiometry) @ abs(self.flows(y))
+        return 1e-9 * size + 1e-13 * np.minimum(abs(self.jacobian(y)), 1e6) @ scale
+
+    def unrest(self, y: Array, scale: Array) -> Array:
+        """A mask of the states whose flows do not balance."""
+        return ~(abs(self.slope(y)) <= self._tolerance(y, scale))
+
+    def newton(self, y: Array, scale: Array, weights: Array, totals: Array) -> Array | None:
+        """A point of rest near y at which `weights @ y` equals `totals`, or None."""
+        for _ in range(80):
+            matrix = np.vstack([self.jacobian(y), weights]) * scale
+            errors = np.r_[self.slope(y), weights @ y - totals]
+            if not (np.isfinite(matrix).all() and np.isfinite(errors).all()):
+                return None
+            size = abs(matrix).max(axis=1, initial=0)
+            size[size == 0] = 1
+            step = np.linalg.lstsq(matrix / size[:, None], errors / size, rcond=1e-13)[0]
+            y = y - scale * step
+            if (abs(step) < 1e-14 * np.maximum(abs(y) / scale, 1)).all():
+                break
+        y = np.where(abs(y) < 1e-12 * scale, 0.0, y)
+        kept = abs(weights @ y - totals) <= 1e-8 * abs(weights) @ scale
+        return y if kept.all() and not self.unrest(y, np.maximum(abs(y), scale)).any() else None
+
+
+def scale_of(y: Array) -> Array:
+    """A typical size for each state; an empty one takes the largest."""
+    return np.where(y > 1e-9 * y.max(initial=0), y, y.max(initial=0) or 1.0)
+
+
+def settle(system: System) -> Array:
+    """All the states, once the moving ones have gone from `system.point` to where they tend.
+
+    Newton's method finishes the approach, but only to a point that attracts and is already near.
+    """
+    y = system.point[system.moving]
+    if not y.size:
+        return system.point
+    scale = largest = scale_of(y)
+    weights, linear = system.invariants(scale), system.is_linear(y, scale)
+    totals, budget = weights @ y, EVALUATIONS
+    span = 1 / (np.nanmax(abs(system.jacobian(y)), initial=0) or 1.0)
+
+    def slope(_: float, y: Array) -> Array:
+        nonlocal budget
+        budget -= 1
+        if abs(y).max() > 1e13 * largest.max():
+            raise Restless(f"{system.names[abs(y).argmax()]} grows without end")
+        if budget < 0:
+            raise _never_rests(system, y, scale)
+        return system.slope(np.maximum(y, 0))
+
+    for _ in range(24):
+        root = system.newton(y, scale, weights, totals)
+        if root is not None and root.min() >= 0:
+            roots = np.linalg.eigvals(system.jacobian(root))
+            tiny = 1e-12 * abs(roots).max()
+            neutral = abs(roots) <= tiny
+            near = 1e-3 if neutral.sum() <= len(weights) else 1e-7
+            close = (abs(root - y) <= near * np.where(root > 0, root, scale)).all()
+            if (neutral | (roots.real < -tiny)).all() and (linear or close):
+                return system.whole(root)
+        if (abs(y) < 1e-9 * largest).all() and not np.isfinite(system.jacobian(0 * y)).all():
+            return system.whole(0 * y)  # an empty population, where the rates are 0/0
+        run = scipy.integrate.solve_ivp(slope, (0, span), y, "LSODA", rtol=1e-8, atol=1e-14 * scale)
+        if not (run.success and np.isfinite(run.y).all()):
+            break
+        y, span = run.y[:, -1], 10 * span
+        if y.min() < -1e-6 * scale.max():
+            raise Restless(f"{system.names[y.argmin()]} turns negative")
+        scale = np.maximum(scale, y)
+    raise _never_rests(system, y, scale)
+
+
+def _never_rests(system: System, y: Array, scale: Array) -> Restless:
+    fastest = np.nan_to_num(abs(system.slope(y)) / scale).argmax()
+    return Restless(f"{system.names[fastest]} never comes to a stable rest")

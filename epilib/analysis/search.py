@@ -1,0 +1,120 @@
+"""Find a system's points of rest numerically, and tell isolated ones from a continuum."""
+
+import contextlib
+import copy
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+
+from .rest import Restless, System, scale_of, settle
+
+Array = np.ndarray
+
+
+class Landscape:
+    """The points of rest at which each conserved sum has the value that it starts with."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.start = system, system.point[system.moving]
+        self.scale = scale_of(self.start)
+        self.weights = system.invariants(self.scale)
+        self.totals = self.weights @ self.start
+
+    def _polished(self, y: Array, totals: Array) -> Array | None:
+        return self.system.newton(y, np.maximum(self.scale, abs(y)), self.weights, totals)
+
+    def search(self, thorough: bool) -> list[Array]:
+        """Roots from starts spread over many magnitudes and over the boundary."""
+        system, n, largest = self.system, len(self.scale), self.scale.max()
+        generator, found = np.random.default_rng(0), []
+        rows = self.weights / abs(self.weights).max(axis=1, keepdims=True)
+
+        def residual(y: Array) -> Array:
+            return np.nan_to_num(np.r_[system.slope(y), rows @ (y - self.start)], nan=1e100)
+
+        def jacobian(y: Array) -> Array:
+            return np.nan_to_num(np.vstack([system.jacobian(y), rows]))
+
+        for _ in range(max(4000 // n // 4, 40) if thorough else 8):
+            y = largest * 10 ** generator.uniform(-4, 1, n)
+            y *= generator.random(n) > generator.choice([0, 0.4])
+            with np.errstate(all="ignore"):
+                options = {"maxiter": 60}
+                y = scipy.optimize.root(residual, y, jac=jacobian, method="lm", options=options).x
+                found.append(self._polished(np.maximum(y, 0), self.totals))
+        if thorough:  # what attracts is found more surely by following the flows
+            for y in (self.start, self.start + 1e-3 * self.scale, self.scale):
+                seeded = copy.copy(system)
+                seeded.point = system.whole(y)
+                with contextlib.suppress(Restless):
+                    found.append(self._polished(settle(seeded)[system.moving], self.totals))
+        return [y for y in found if y is not None]
+
+    def directions(self, y: Array) -> Array:
+        """Columns along which the points of rest go on from y."""
+        size = max(y.max(), self.scale.max())
+        matrix = np.vstack([self.system.jacobian(y), self.weights])
+        matrix /= np.maximum(abs(matrix).max(axis=1, keepdims=True), 1e-300)
+        # A row that is only rounding error, beside its flows, says nothing.
+        gross = abs(self.system.stoichiometry) @ abs(np.nan_to_num(self.system.derivatives(y)))
+        matrix[: len(y)][abs(self.system.jacobian(y)).max(axis=1) < 1e-12 * gross.max(axis=1)] = 0
+        flat = scipy.linalg.null_space(matrix, rcond=1e-11)
+
+        def goes_on(direction: Array) -> bool:  # and is not just a double root
+            for step in (1e-3 * size * direction, -1e-3 * size * direction):
+                moved = self._polished(y + step, self.weights @ y)
+                if moved is not None and np.linalg.norm(moved - y) > 5e-4 * size:
+                    return True
+            return False
+
+        return flat if any(map(goes_on, flat.T)) else flat[:, :0]
+
+    def _nearest(self, y: Array) -> Array:
+        """Slide along a continuum towards the start, while no state turns negative."""
+        for _ in range(40):
+            flat = self.directions(y)
+            step = flat @ flat.T @ (self.start - y)
+            falling = step < -1e-12 * self.scale.max()
+            step *= np.min(y[falling] / -step[falling], initial=1)
+            moved = self._polished(y + step, self.weights @ y)
+            if moved is None or moved.min() < 0 or np.allclose(moved, y, 1e-10, 0):
+                break
+            y = moved
+        return y
+
+    def _rests(self, y: Array) -> bool:
+        defined = np.isfinite(y).all() and np.isfinite(self.system.jacobian(y)).all()
+        return bool(defined and not self.system.unrest(y, np.maximum(y, self.scale)).any())
+
+    def distinct(
+        self, points: list[Array], healthy: Array | None, ill: Array, linear: bool
+    ) -> list[tuple[Array, int]]:
+        """The non-negative ones, once each, with the dimension of the continuum each stands for.
+
+        The `healthy` point stands for any continuum in which no `ill` state holds anyone. It needs
+        to keep the conserved sums only if it is isolated, and if they are `linear`.
+        """
+        kept: list[tuple[Array, int]] = []
+        if healthy is not None and self._rests(healthy):
+            freedom = self.directions(healthy).shape[1]
+            error = abs(self.weights @ healthy - self.totals)
+            if freedom or (linear and (error <= 1e-8 * abs(self.weights) @ self.scale).all()):
+                kept.append((healthy, freedom))
+        for y in points:
+            noise = 1e-11 * max(y.max(), self.scale.max())
+            if not y.min() >= 0 or any(np.allclose(y, other, 1e-6, noise) for other, _ in kept):
+                continue
+            if not self._rests(y):
+                continue
+            continua = [other for other, freedom in kept if freedom]
+            if any(self._rests((y + other) / 2) for other in continua):
+                continue
+            if freedom := self.directions(y).shape[1]:
+                if any(not y[ill].any() for other in continua if other is healthy):
+                    continue
+                y = self._nearest(y)
+                if any(np.allclose(y, other, 1e-5, 1e4 * noise) for other in continua):
+                    continue
+            kept.append((y, freedom))
+        return kept

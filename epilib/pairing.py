@@ -1,0 +1,213 @@
+"""Find the flows in differential equations, by pairing each gain with a loss."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import sympy
+from sympy.core.function import AppliedUndef
+
+from .expressions import TIME, exact, parse, undelayed
+
+if TYPE_CHECKING:
+    from .model import Model
+
+Ends = tuple[str | None, str | None]
+Equations = Mapping[str, sympy.Expr]
+Test = Callable[[sympy.Expr], bool]
+
+
+@dataclass
+class _Term:
+    """A gain or a loss: `size` holds the parameters, and `shape` the states."""
+
+    state: str
+    size: sympy.Expr
+    shape: sympy.Expr
+    left: sympy.Expr = sympy.S.One  # the share of a loss that has no target yet
+
+
+def negative(term: sympy.Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0] < 0)
+
+
+def terms(expression: sympy.Expr, varies: Test, fully: bool = False) -> list[sympy.Expr]:
+    """Multiply out the brackets, but for what is left of a whole, as in 1 - p or N - I.
+
+    With `fully`, only a bracket without states is ever kept.
+    """
+
+    def is_remainder(bracket: sympy.Expr) -> bool:
+        taken = [term for term in bracket.args if negative(term)]
+        # A leading minus turns 1 - p into p - 1.
+        has_one = any(t.is_number and (t > 0 or not varies(bracket)) for t in bracket.args)
+        whole = bool(taken) and (has_one or all(map(varies, taken)))
+        return whole and not (fully and varies(bracket))
+
+    found = []
+    for term in sympy.Add.make_args(expression):
+        factors = list(sympy.Mul.make_args(term))
+        bracket = next((f for f in factors if f.is_Add and not is_remainder(f)), None)
+        if bracket is None:
+            found.append(term)
+            continue
+        factors.remove(bracket)
+        for part in bracket.args:
+            found += terms(sympy.Mul(*factors, part), varies, fully)
+    return found
+
+
+def size_and_shape(term: sympy.Expr, varies: Test) -> tuple[sympy.Expr, sympy.Expr]:
+    factors = sympy.Mul.make_args(term)
+    shape = sympy.Mul(*filter(varies, factors))
+    return sympy.Mul(*(f for f in factors if not varies(f))), shape
+
+
+class _Pairing:
+    """One reading of some equations in a model's names. Its flows always add up to them."""
+
+    def __init__(self, model: "Model", equations: Equations, fully: bool) -> None:
+        self.model = model
+        self.flows: dict[Ends, sympy.Expr] = defaultdict(lambda: sympy.S.Zero)
+        self.gains: list[_Term] = []
+        self.losses: list[_Term] = []
+        for name, equation in equations.items():
+            self._read(name, equation, fully)
+        self.born = {gain.state for gain in self.gains if not self.varies(gain.shape)}
+        self.born |= {str(target) for _, target in self.flows}
+        self.diverted: set[Ends] = set()  # births that go to another class
+
+        # A class that is felt has the first claim on a loss, before a counter of the same flow.
+        used = undelayed(self._written_out(sympy.Tuple(*equations.values()))).free_symbols
+        ill = model.infected
+        self.gains.sort(key=lambda g: (g.state not in ill, model.symbols[g.state] not in used))
+        self.losses.sort(key=lambda loss: (not self._can_leave(loss), loss.state in ill))
+        for whole in (True, False):
+            self.gains = [gain for gain in self.gains if not self._pair(gain, whole)]
+
+        for gain in self.gains:
+            self.flows[None, gain.state] += gain.size * gain.shape
+        for loss in self.losses:
+            size = loss.size if loss.left == 1 else loss.left * exact(loss.size)
+            if self._fewer_births(loss):
+                self.flows[None, loss.state] -= size * loss.shape
+            else:
+                self.flows[loss.state, None] += size * loss.shape
+
+    @property
+    def score(self) -> tuple[int, int]:
+        return sum(map(all, self.flows)) + len(self.diverted), len(self.diverted)
+
+    def _written_out(self, expression: sympy.Expr) -> sympy.Expr:
+        return self.model.expression(undelayed(expression))
+
+    def varies(self, expression: sympy.Expr) -> bool:
+        used = undelayed(self._written_out(expression)).free_symbols
+        return any(symbol.name in self.model.states for symbol in used)
+
+    def _read(self, name: str, equation: sympy.Expr, fully: bool) -> None:
+        own, sizes = self.model.symbols[name], defaultdict(list)
+        for written in sympy.Add.make_args(equation):
+            parts = [size_and_shape(t, self.varies) for t in terms(written, self.varies, fully)]
+            shapes = {shape for _, shape in parts}
+            births = all(shape.is_Symbol and not negative(size) for size, shape in parts)
+            if births and own in shapes and len(shapes) > 1:  # as in mu*(S + I + R)
+                self.flows[None, name] += written
+                continue
+            for size, shape in parts:
+                sizes[shape].append(size)
+        for shape, listed in sizes.items():
+            for size in _tidy(listed, self._lost, own=shape == own):
+                terms_of_sign, size = (
+                    (self.losses, -size) if self._lost(size) else (self.gains, size)
+                )
+                terms_of_sign.append(
+                    _Term(name, sympy.factor_terms(size) if size.is_Add else size, shape)
+                )
+
+    def _lost(self, size: sympy.Expr) -> bool:
+        """By the written sign, unless a bracket hides it."""
+        if not size.has(sympy.Add) or (size.has(TIME) and not size.is_Add):
+            return negative(size)
+        return (self.model.evaluate(size) or -negative(size)) < 0
+
+    def _can_leave(self, loss: _Term) -> bool:
+        """Whether a loss stops when its class is empty, or ends a delay."""
+        shape = self._written_out(loss.shape)
+        delayed = loss.shape.atoms(AppliedUndef) or shape.atoms(AppliedUndef)
+        return bool(delayed) or shape.xreplace({self.model.symbols[loss.state]: sympy.S.Zero}) == 0
+
+    def _fewer_births(self, loss: _Term) -> bool:
+        return loss.state in self.born and not self._can_leave(loss)
+
+    def _pair(self, gain: _Term, whole: bool) -> bool:
+        """Give a gain to the first loss that it equals, or that has such a share left."""
+        for loss in self.losses:
+            if loss.shape != gain.shape or loss.state == gain.state or loss.left == 0:
+                continue
+            share = sympy.factor(exact(gain.size) / exact(loss.size))
+            if (share == 1) != whole or not self._is_share(share, loss.left):
+                continue
+            if not self._fewer_births(loss):
+                self.flows[loss.state, gain.state] += gain.size * gain.shape
+                loss.left = sympy.expand(loss.left - share)
+                return True
+            if whole:  # some are born infected, or vaccinated
+                self.flows[None, gain.state] += gain.size * gain.shape
+                self.diverted.add((loss.state, gain.state))
+                return True
+        return False
+
+    def _is_share(self, share: sympy.Expr, left: sympy.Expr) -> bool:
+        if sympy.denom(share).free_symbols or share.has(TIME):
+            return False
+        if share.free_symbols and abs(share.as_coeff_Mul()[0]) > 1:  # k is no part of 0.3
+            return False
+        return 0 <= self.model.evaluate(share) <= self.model.evaluate(left) + 1e-12
+
+
+def find_flows(model: "Model", *versions: Equations) -> dict[Ends, sympy.Expr]:
+    """The rate along each arrow, from the first version of the equations that pairs the most."""
+    readings = (_Pairing(model, version, fully) for version in versions for fully in (False, True))
+    best = max(readings, key=lambda reading: reading.score)
+    return {ends: rate for ends, rate in best.flows.items() if rate != 0}
+
+
+def arrows(unpaired: "Model") -> dict[str, sympy.Expr]:
+    """The flows of a model whose arrivals are whole equations, in the user's own abbreviations.
+
+    An abbreviation is written out only if that pairs more terms, as for k_1 = sigma + mu.
+    """
+    texts = dict(zip(unpaired.states, unpaired.declaration["flows"], strict=True))
+    equations = {
+        state: parse(text.partition(":")[2], unpaired.symbols, lambda k, t: sympy.Function(k)(t))
+        for state, text in texts.items()
+    }
+    everything = {unpaired.symbols[k]: unpaired.expression(k) for k in unpaired.derived}
+    everything = {k: v for k, v in everything.items() if not v.atoms(AppliedUndef)}
+    states = [unpaired.symbols[name] for name in unpaired.states]
+    constants = {k: v for k, v in everything.items() if not v.has(*states)}
+    spellings: tuple[dict[sympy.Symbol, sympy.Expr], ...] = ({}, constants, everything)
+    flows = find_flows(
+        unpaired, *({k: e.xreplace(spelt) for k, e in equations.items()} for spelt in spellings)
+    )
+    order = [None, *unpaired.states]
+    ends = sorted(flows, key=lambda e: (e[1] is None, order.index(e[0]), order.index(e[1])))
+    return {f"{s or ''} -> {t or ''}".strip(): flows[s, t] for s, t in ends}
+
+
+def _tidy(sizes: list[sympy.Expr], lost: Test, own: bool) -> list[sympy.Expr]:
+    """The sizes of one shape in one equation, with p*k + (1 - p)*k joined again.
+
+    Gains and losses stay apart only where they are a class's `own` births and deaths.
+    """
+    losses = [size for size in sizes if lost(size)]
+    gains = [size for size in sizes if not lost(size)]
+    if losses and gains and not own:
+        return [sympy.Add(*sizes)]
+    tidy = []
+    for side in (gains, losses):
+        joined = sympy.Add.make_args(sympy.expand(sympy.Add(*side), power_exp=False))
+        tidy += list(joined) if len(joined) < len(side) else side
+    return [size for size in tidy if size != 0]

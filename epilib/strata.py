@@ -1,0 +1,222 @@
+"""Split a model into age or risk groups that mix by a contact matrix."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import sympy
+from sympy.core.function import AppliedUndef
+
+from . import checks
+from .checks import Refusal
+from .expressions import as_text, undelayed
+from .pairing import size_and_shape, terms
+
+if TYPE_CHECKING:
+    from .model import Flow, Model
+
+
+def _shares(groups: Any) -> dict[str, float]:
+    if not hasattr(groups, "items") or not len(groups):
+        raise Refusal("Give each group's share of the people, as in {'young': 0.6, 'old': 0.4}.")
+    shares = {
+        str(k): checks.number(f"The share of {k}", v, positive=True) for k, v in groups.items()
+    }
+    if not math.isclose(sum(shares.values()), 1, rel_tol=1e-6):
+        raise Refusal(f"The groups' shares must add up to 1, not {sum(shares.values()):.7g}.")
+    return shares
+
+
+def _by_group(what: str, given: Any, groups: list[str]) -> list[Any]:
+    """One entry a group, from a list in the groups' order or a mapping by their names."""
+    if isinstance(given, pd.DataFrame):
+        given = dict(given.iterrows())
+    if hasattr(given, "keys"):
+        named = {str(key): given[key] for key in given.keys()}  # noqa: SIM118
+        if named.keys() == set(groups):
+            return [named[group] for group in groups]
+        if list(named) != [str(i) for i in range(len(named))]:
+            raise Refusal(
+                f"{what} must name the groups {', '.join(groups)}, not {', '.join(named)}."
+            )
+        given = list(named.values())
+    if isinstance(given, str) or not np.iterable(given) or len(given := list(given)) != len(groups):
+        raise Refusal(f"{what} must have one entry for each of the {len(groups)} groups.")
+    return list(given)
+
+
+class _Splitter:
+    """Writes each flow once with placeholders, and fills these for each group."""
+
+    def __init__(self, model: "Model") -> None:
+        self.model = model
+        self.totals: dict[sympy.Expr, sympy.Symbol] = {}  # sums of classes, over all the groups
+        self.met: dict[str, None] = {}  # the classes that are met through the contact matrix
+        # Were every parameter to change, each delayed quantity would show all of its own.
+        fixed = {s.name for delay in model.delays for s in delay.free_symbols}
+        changes = {f"{k}@0": "+0%" for k in model.parameters if k not in fixed}
+        self.flows = model.replace(changes=changes).flows if model.lags else model.flows
+
+    def varies(self, expression: sympy.Expr) -> bool:
+        return any(s.name in self.model.states for s in undelayed(expression).free_symbols)
+
+    def _name_totals(self, rate: sympy.Expr) -> sympy.Expr:
+        def total(bracket: sympy.Expr) -> sympy.Expr:
+            parts = [part for part in bracket.args if self.varies(part)]
+            sizes, shapes = zip(*(size_and_shape(p, self.varies) for p in parts), strict=True)
+            bare = all(s.is_Symbol or isinstance(s, AppliedUndef) for s in shapes)
+            if len(parts) < 2 or not bare or len({*sizes}) > 1 or len({s.args for s in shapes}) > 1:
+                return bracket
+            if {s.name for s in shapes} <= set(self.model.infected):
+                return bracket
+            classes = undelayed(sympy.Add(*shapes))
+            declared = (k for k in self.model.derived if self.model.expression(k) == classes)
+            name = next(declared, f"total_{len(self.totals) + 1}")
+            symbol = self.totals.setdefault(classes, sympy.Symbol(name))
+            whole = sympy.Function(symbol.name)(*shapes[0].args) if shapes[0].args else symbol
+            return bracket - sympy.Add(*parts) + sizes[0] * whole
+
+        return rate.replace(lambda e: e.is_Add and self.varies(e), total)
+
+    def split(self, flow: "Flow") -> tuple[sympy.Expr, sympy.Expr]:
+        """The part of a flow that each group has for itself, and the births that they share."""
+        own = shared = sympy.S.Zero
+        counter = not flow.source and not undelayed(self.model.rhs).has(
+            sympy.Symbol(str(flow.target))
+        )
+        for term in terms(self._name_totals(flow.rate), self.varies):
+            size, shape = size_and_shape(term, self.varies)
+            classes = [] if shape == 1 else list(sympy.Mul.make_args(shape))
+            if (
+                not all(c.is_Symbol or isinstance(c, AppliedUndef) for c in classes)
+                or len(classes) > 2
+            ):
+                raise self._refusal(
+                    flow, f"{as_text(shape)} could be read within a group or over all"
+                )
+            if len(classes) == 2:
+                met = [
+                    c for c in classes if c.name in self.model.infected and c.name != flow.source
+                ]
+                if len(met) != 1:
+                    raise self._refusal(
+                        flow,
+                        f"it is unclear which class in {shape} infects the other; see `infected`",
+                    )
+                self.met[met[0].name] = None
+                own += term.xreplace({met[0]: _renamed(met[0], f"{met[0].name} met")})
+            elif classes and (counter or classes[0].args or classes[0].name == flow.source):
+                own += term
+            elif classes:
+                raise self._refusal(flow, f"{shape} could be the group's own or everyone's")
+            elif flow.source:
+                raise self._refusal(
+                    flow, f"its rate does not say how many leave each group's {flow.source}"
+                )
+            else:
+                shared += size
+        return own, shared
+
+    @staticmethod
+    def _refusal(flow: "Flow", reason: str) -> Refusal:
+        return Refusal(
+            f"Cannot split the flow {flow} without guessing: {reason}. Write the groups' flows out."
+        )
+
+
+def _renamed(term: sympy.Expr, name: str) -> sympy.Expr:
+    return sympy.Function(name)(*term.args) if term.args else sympy.Symbol(name)
+
+
+def _fill(rate: sympy.Expr, names: Mapping[str, str]) -> str:
+    named = (term for term in rate.atoms(sympy.Symbol, AppliedUndef) if term.name in names)
+    return as_text(rate.xreplace({term: _renamed(term, names[term.name]) for term in named}))
+
+
+def _check_values(model: "Model", names: Sequence[str], parts: list[Any]) -> None:
+    """Refuse a value by group that could be meant for the whole population or for the group."""
+    births = sympy.Tuple(*(shared for _, shared in parts))
+    per_head = undelayed(sympy.Tuple(*(own for own, _ in parts)))
+    divisors = sympy.Tuple(*(power.base for power in per_head.atoms(sympy.Pow) if power.exp == -1))
+    for name in names:
+        symbol = model.symbols[checks.known("parameter or state", name, model.values, "values")]
+        if name in model.states:
+            continue
+        is_total = divisors.has(symbol) and math.isclose(
+            model.values[name], sum(model.states.values()), rel_tol=0.05
+        )
+        if (
+            (births.has(symbol) and not per_head.has(symbol))
+            or (is_total and births.has(symbol))
+            or (is_total and model.values[name] > 1.05)
+        ):
+            raise Refusal(
+                f"{name} belongs to the whole population, and the shares already split it; leave it out of values."
+            )
+        if any(delay.has(symbol) for delay in model.delays):
+            raise Refusal(f"{name} sets a delay, which the groups must share.")
+
+
+def stratified(model: "Model", groups: Any, contacts: Any, values: Any) -> dict[str, Any]:
+    """The declaration that `Model.stratify` builds."""
+    shares = _shares(groups)
+    groups = list(shares)
+    rows = [shares] * len(groups) if contacts is None else _by_group("contacts", contacts, groups)
+    matrix = [
+        [checks.number("A contact rate", c) for c in _by_group("A row of contacts", row, groups)]
+        for row in rows
+    ]
+    values = {k: _by_group(f"values[{k!r}]", v, groups) for k, v in dict(values or {}).items()}
+    splitter = _Splitter(model)
+    parts = [splitter.split(flow) for flow in splitter.flows]
+    _check_values(model, list(values), parts)
+    living = [names for names in model.populations if set(names) & set(model.infected)]
+    if len(living) > 1 and splitter.met:
+        apart = " and ".join(", ".join(names) for names in living[:2])
+        raise Refusal(f"Nobody moves between {apart}, so it is unclear which of them have groups.")
+
+    old = model.declaration
+    new: dict[str, Any] = {k: {} for k in ("states", "parameters", "derived", "changes", "labels")}
+    new |= {k: [] for k in ("flows", "infected", "infections", "signed")}
+    divided = [*model.states, *(k for k in values if k in model.parameters)]
+    copies = {k: [f"{k}_{g}" for g in groups] if k in divided else [k] for k in model.values}
+    names = [name for listed in copies.values() for name in listed]
+    if clash := next((name for name in names if names.count(name) > 1), None):
+        raise Refusal(f"The name {clash!r} would stand for two things; rename a group.")
+    for name, value in model.values.items():
+        default = [value * share for share in shares.values()] if name in model.states else [value]
+        part = new["states" if name in model.states else "parameters"]
+        part |= dict(zip(copies[name], values.get(name, default), strict=True))
+        if name in model.labels:
+            meaning, *unit = model.labels[name]
+            for copy, group in zip(copies[name], groups, strict=False):
+                new["labels"][copy] = [f"{meaning}, {group}" if name in divided else meaning, *unit]
+    for key in ("infected", "signed"):
+        new[key] = [copy for name in old.get(key, []) for copy in copies[name]]
+    for key, change in old["changes"].items():
+        name, _, time = key.partition("@")
+        if name.strip() in values and not isinstance(change, str):
+            raise Refusal(
+                f"{key} sets one value for a parameter that differs by group; use a percentage."
+            )
+        new["changes"] |= {f"{copy}@{time}": change for copy in copies[name.strip()]}
+    for classes, symbol in splitter.totals.items():
+        new["derived"][symbol.name] = " + ".join(k for c in classes.args for k in copies[c.name])
+
+    for i, (group, share) in enumerate(shares.items()):
+        local = {name: copies[name][i] for name in divided}
+        for name in splitter.met:
+            local[f"{name} met"] = f"{name}_met_{group}"
+            weights = (c / other for c, other in zip(matrix[i], shares.values(), strict=True))
+            met = (f"{w:.15g}*{copy}" for w, copy in zip(weights, copies[name], strict=True) if w)
+            new["derived"][local[f"{name} met"]] = " + ".join(met) or "0"
+        for flow, (own, shared) in zip(model.flows, parts, strict=True):
+            arrow = (
+                f"{local.get(flow.source or '', '')} -> {local.get(flow.target or '', '')}".strip()
+            )
+            new["flows"].append(f"{arrow}: {_fill(own + share * shared, local)}")
+            if any(flow in model.flows_between(named) for named in model.infections):
+                new["infections"].append(arrow)
+    return new
