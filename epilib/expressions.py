@@ -117,9 +117,13 @@ def undelayed(expression: Any) -> Any:
 
 
 def exact(expression: Any) -> Any:
-    """Turn decimals into the fractions they spell, so that equal terms cancel."""
-    decimals = expression.atoms(sympy.Float)
-    return expression.xreplace({x: sympy.Rational(repr(float(x))) for x in decimals})
+    """Turn decimals into the fractions they stand for, so that equal terms cancel."""
+
+    def fraction(x: float) -> sympy.Rational:
+        simple = sympy.Rational(x).limit_denominator(10**5)  # 0.7/5.2 is 7/52, but for rounding
+        return simple if math.isclose(simple, x, rel_tol=1e-15) else sympy.Rational(repr(x))
+
+    return expression.xreplace({x: fraction(float(x)) for x in expression.atoms(sympy.Float)})
 
 
 class _Text(StrPrinter):

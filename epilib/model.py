@@ -258,13 +258,19 @@ class Model:
 
         `at` (a mapping, or a run) and keywords override them; arrays give arrays. Along a run,
         parameters follow the interventions, and `I(t - tau)` is read from the rows or the history.
+        At a single point the past is taken to be constant.
         """
         point: dict[str, Any] = self.values | {"t": 0.0}
         if isinstance(at, pd.DataFrame):
             point |= {"t": at.index.to_numpy(float)} | {k: at[k].to_numpy() for k in at}
             point |= runs.in_force(self._parameters, self.changes, point["t"])
-        elif at is not None:
-            point |= {str(k): v for k, v in at.items()}
+        else:
+            # A row of a run is named by its time.
+            given = {"t": at.name} if isinstance(getattr(at, "name", None), float) else {}
+            given |= {} if at is None else {str(k): v for k, v in at.items()}
+            if self.changes and "t" in given | values:
+                point |= runs.in_force(self._parameters, self.changes, (given | values)["t"])
+            point |= given
         point |= {checks.known("name", k, point): v for k, v in values.items()}
         written_out = self.expression(expression)
         if isinstance(at, pd.DataFrame) and hasattr(written_out, "atoms"):

@@ -33,22 +33,23 @@ def negative(term: sympy.Expr) -> bool:
 
 
 def terms(expression: sympy.Expr, varies: Test, fully: bool = False) -> list[sympy.Expr]:
-    """Multiply out the brackets, but for what is left of a whole, as in 1 - p or N - I.
+    """Multiply out the brackets, but for what is left of a whole, as in 1 - p or I*(N - I).
 
     With `fully`, only a bracket without states is ever kept.
     """
 
-    def is_remainder(bracket: sympy.Expr) -> bool:
+    def is_remainder(bracket: sympy.Expr, factors: list[sympy.Expr]) -> bool:
         taken = [term for term in bracket.args if negative(term)]
         # A leading minus turns 1 - p into p - 1.
         has_one = any(t.is_number and (t > 0 or not varies(bracket)) for t in bracket.args)
         whole = bool(taken) and (has_one or all(map(varies, taken)))
-        return whole and not (fully and varies(bracket))
+        multiplies_a_state = any(varies(f) for f in factors if f != bracket)
+        return whole and (not varies(bracket) or (multiplies_a_state and not fully))
 
     found = []
     for term in sympy.Add.make_args(expression):
         factors = list(sympy.Mul.make_args(term))
-        bracket = next((f for f in factors if f.is_Add and not is_remainder(f)), None)
+        bracket = next((f for f in factors if f.is_Add and not is_remainder(f, factors)), None)
         if bracket is None:
             found.append(term)
             continue
@@ -147,11 +148,11 @@ class _Pairing:
             if loss.shape != gain.shape or loss.state == gain.state or loss.left == 0:
                 continue
             share = sympy.factor(exact(gain.size) / exact(loss.size))
-            if (share == 1) != whole or not self._is_share(share, loss.left):
+            if (share == 1) != whole or not self._is_share(share, loss):
                 continue
             if not self._fewer_births(loss):
-                self.flows[loss.state, gain.state] += gain.size * gain.shape
-                loss.left = sympy.expand(loss.left - share)
+                self._transfer(loss.state, gain.state, gain.size * gain.shape)
+                loss.left = sympy.factor_terms(sympy.cancel(loss.left - share))
                 return True
             if whole:  # some are born infected, or vaccinated
                 self.flows[None, gain.state] += gain.size * gain.shape
@@ -159,12 +160,25 @@ class _Pairing:
                 return True
         return False
 
-    def _is_share(self, share: sympy.Expr, left: sympy.Expr) -> bool:
-        if sympy.denom(share).free_symbols or share.has(TIME):
+    def _transfer(self, source: str, target: str, rate: sympy.Expr) -> None:
+        # A return that needs the susceptible, as for caution or the media, is less infection.
+        ill, empty = self.model.infected, {self.model.symbols[target]: sympy.S.Zero}
+        if (
+            source in ill
+            and target not in ill
+            and self._written_out(rate).xreplace(empty) == 0
+            and (target, source) in self.flows
+        ):
+            self.flows[target, source] -= rate
+        else:
+            self.flows[source, target] += rate
+
+    def _is_share(self, share: sympy.Expr, loss: _Term) -> bool:
+        if share.free_symbols & {TIME, *loss.size.free_symbols}:
             return False
-        if share.free_symbols and abs(share.as_coeff_Mul()[0]) > 1:  # k is no part of 0.3
-            return False
-        return 0 <= self.model.evaluate(share) <= self.model.evaluate(left) + 1e-12
+        if share.free_symbols and loss.size.is_number and abs(share.as_coeff_Mul()[0]) != 1:
+            return False  # k is no part of 0.3
+        return 0 <= self.model.evaluate(share) <= self.model.evaluate(loss.left) + 1e-12
 
 
 def find_flows(model: "Model", *versions: Equations) -> dict[Ends, sympy.Expr]:

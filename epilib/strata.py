@@ -1,6 +1,7 @@
 """Split a model into age or risk groups that mix by a contact matrix."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -97,9 +98,8 @@ class _Splitter:
                     flow, f"{as_text(shape)} could be read within a group or over all"
                 )
             if len(classes) == 2:
-                met = [
-                    c for c in classes if c.name in self.model.infected and c.name != flow.source
-                ]
+                met = [c for c in classes if c.name in self.model.infected]
+                met = [c for c in met if len(met) == 1 or c.name != flow.source]
                 if len(met) != 1:
                     raise self._refusal(
                         flow,
@@ -157,6 +157,13 @@ def _check_values(model: "Model", names: Sequence[str], parts: list[Any]) -> Non
             )
         if any(delay.has(symbol) for delay in model.delays):
             raise Refusal(f"{name} sets a delay, which the groups must share.")
+        deaths = (f.rate for f in model.flows if not f.target and f.source not in model.infected)
+        if sympy.Tuple(*deaths).has(symbol):
+            message = (
+                f"With {name} by group, the groups drift from their shares, but contacts are still "
+                "divided by those shares. So the contact matrix holds only at the start."
+            )
+            warnings.warn(message, checks.Caveat, stacklevel=4)
 
 
 def stratified(model: "Model", groups: Any, contacts: Any, values: Any) -> dict[str, Any]:

@@ -101,6 +101,16 @@ def test_equal_totals_keep_their_own_sensitivities(vectors):
     assert epilib.sensitivity_indices(model)[["H", "M"]].tolist() == pytest.approx([-0.5, 0.5])
 
 
+@pytest.mark.parametrize(
+    ("rate", "total", "K"),
+    [("b*S*I/(K + I)", 1000, 1000), ("b*S*I/K", 1, 1), ("b*S*I/abs(K)", 7, 2)],
+)
+def test_a_parameter_that_merely_equals_the_total_keeps_its_sensitivity(rate, total, K):
+    start = {"S": 0.99 * total, "I": 0.01 * total}
+    model = declare(f"S -> I: {rate}; I ->: I/10", {"b": 1, "K": K}, start)
+    assert epilib.sensitivity_indices(model)["K"] == pytest.approx(-1)
+
+
 def test_a_total_is_known_by_its_use_and_not_by_its_name():
     flows = "S -> I: b*S*I/people; I -> R: g*I + r*I*N_beds/(N_beds + I)"
     model = declare(flows, {"N_beds": 1000, "people": 1000, "b": 0.3, "g": 0.1, "r": 0.1}, START)
@@ -197,6 +207,13 @@ def test_the_effective_number_follows_states_interventions_and_seasons():
     b, g = 0.3 * np.where(t < 20, 1, 0.6) * (1 + 0.3 * np.sin(t / 9)), np.where(t < 50, 0.1, 0.2)
     expected = b * run["S"] / 1000 / (1 + run["I"] / 500) / g
     np.testing.assert_allclose(epilib.effective_reproduction_number(model, run), expected, 1e-9)
+
+
+def test_the_effective_number_feels_other_classes_while_the_infectious_one_is_empty():
+    flows = "S -> E: b*exp(-R/20)*S*I/N; E -> I: E; I -> R: g*I; R ->: g*R"
+    model = declare(flows, RATES, {"S": 900, "E": 1, "I": 0, "R": 50}, ["E", "I", "R"])
+    [number] = epilib.effective_reproduction_number(model, epilib.simulate(model, [0]))
+    assert number == pytest.approx(2.7 * np.exp(-2.5))
 
 
 def test_the_effective_number_is_one_at_an_endemic_state():

@@ -102,3 +102,19 @@ def test_a_signed_parameter_may_be_negative_everywhere():
     fitted = epilib.fit(model.with_values(r=0.2), counts, "I", {"r": (-1, 1)}, "least_squares")
     assert fitted.estimates["r"] == pytest.approx(-0.1)
     assert epilib.Model(**fitted.model.declaration).signed == ("r",)
+
+
+def test_a_trough_below_atol_is_resolved_or_reported():
+    flows = "-> S: mu; S -> I: b*S*I; I ->: 0.2*I; S ->: mu*S"
+    model = declare(flows, {"b": 0.5, "mu": 2e-4}, {"S": 0.99, "I": 0.01})
+    times = np.arange(5000)
+    with pytest.warns(Caveat, match="below atol"):
+        epilib.simulate(model, times)
+    # SciPy, on the logarithm of I, has the second peak on day 4331.
+    assert epilib.simulate(model, times, atol=1e-90)["I"].loc[500:].idxmax() == 4331
+
+
+def test_a_row_of_a_run_has_the_parameters_of_its_time():
+    run = epilib.simulate(LATENT, range(40), history={"I": 0})
+    assert LATENT.evaluate("inc", run.loc[35]) == pytest.approx(LATENT.evaluate("inc", run)[35])
+    assert LATENT.evaluate("b", t=30) == pytest.approx(0.1)

@@ -78,6 +78,11 @@ def test_generated_equations_give_back_their_flows(seed):
         ("-(1 - p)*k*E - p*k*E; k*E; 0", {"E -> I": "k*E"}),
         ("-(1 - p)*k*E; (1 - p)*k*E; 0", {"E -> I": "(1 - p)*k*E"}),
         ("-k*E; p*k*E; 0", {"E -> I": "p*k*E", "E ->": "(1 - p)*k*E"}),
+        ("-k*E; k*E/(1 + p); k*E*p/(1 + p)", {"E -> I": "k*E/(1 + p)", "E -> A": "k*E*p/(1 + p)"}),
+        ("-E/5.2; 0.7*E/5.2; 0.3*E/5.2", {"E -> I": "0.7*E/5.2", "E -> A": "0.3*E/5.2"}),
+        ("-(k - p*I/n)*E*I; (k - p*I/n)*E*I; 0", {"E -> I": "(k - p*I/n)*E*I"}),
+        ("-k*E*I + p*E*I^2; k*E*I - p*E*I^2; 0", {"E -> I": "(k - p*I)*E*I"}),
+        ("0; 0; k*(I - A)", {"-> A": "k*I", "A ->": "k*A"}),
         ("-k*E; n*k*E; 0", {"E ->": "k*E", "-> I": "n*k*E"}),
         ("-out*E; k*E; 0", {"E -> I": "k*E", "E ->": "p*E"}),
         ("n - p*k*I; p*k*I - k*I; 0", {"-> E": "n - p*k*I", "-> I": "p*k*I", "I ->": "k*I"}),
@@ -115,6 +120,14 @@ def test_groups_that_mix_in_proportion_give_the_original_epidemic(name):
     for state in model.states:
         np.testing.assert_allclose(parts[f"{state}_b"], 0.5 * whole[state], rtol=1e-6, atol=1e-6)
     assert r0(split) == pytest.approx(r0(model))
+
+
+def test_a_fixed_stay_is_split_and_deaths_by_group_are_pointed_out():
+    flows = "S -> I: inc; I ->: inc(t - 7); -> S: mu*N; S ->: mu*S"
+    model = declare(flows, {"b": 0.3, "mu": 0.01, "N": 1000}, derived={"inc": "b*S*I/N"})
+    assert r0(model.stratify({"a": 0.3, "b": 0.7})) == pytest.approx(2.1)
+    with pytest.warns(epilib.Caveat, match="drift from their shares"):
+        model.stratify({"a": 0.3, "b": 0.7}, values={"mu": [0.01, 0.02]})
 
 
 def test_sixteen_groups_have_the_contact_matrixs_r0_and_sensitivities():

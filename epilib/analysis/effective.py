@@ -43,6 +43,7 @@ def along(
     p = [np.asarray(parameters[name], float) for name in model.parameters]
     rows = [states.index(name) for name in reading.classes]
     now = np.maximum(x, 0)[rates.state_of]
+    now[rows] = np.maximum(now[rows], 1e-7 * now[rows].sum(axis=0))  # so that every flow runs
     empty = now.copy()
     empty[rows] = 0
     steps = 1e-60j * np.eye(len(now))[:, rows, None]

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import sympy
+from sympy.utilities.iterables import strongly_connected_components
 
 from ..checks import Refusal
 from ..expressions import exact, undelayed
@@ -14,7 +15,13 @@ from ..stays import stays, without_stays
 from . import steady
 from .algebra import AlgebraWarning, within_patience
 from .balance import Balance, balance
-from .disease_free import check_unfed, disease_free, formulas, require_constant_rates
+from .disease_free import (
+    check_unfed,
+    disease_free,
+    disease_free_state,
+    formulas,
+    require_constant_rates,
+)
 from .infection import infection
 from .rates import parameters_of, rates_of
 from .rest import System
@@ -39,17 +46,33 @@ def _with_tallies(model: Model, point: Formulas) -> Formulas:
     return whole
 
 
+def _burns_out(model: Model) -> bool:
+    """Whether nobody is born or comes back, so that every steady state is free of infection."""
+    moves = [(flow.source, flow.target) for flow in model.flows if flow.target]
+    if not all(source for source, _ in moves) or model.lags:
+        return False
+    loops = strongly_connected_components((list(model.states), moves))
+    states, drained = [model.symbols[name] for name in model.states], set()
+    for flow in model.flows:
+        per_head = flow.rate / model.symbols[str(flow.source)]
+        if not per_head.has(*states) and model.evaluate(per_head) > 0:
+            drained.add(flow.source)
+    return len(loops) == len(model.states) and drained >= set(model.infected)
+
+
 def _as_formulas(model: Model) -> list[Formulas]:
-    equations = balance(model, {})
-    if zeros := {name: 0.0 for name, value in model.parameters.items() if value == 0}:
-        special = balance(model, zeros)
-        if (special.core, len(special.laws)) != (equations.core, len(equations.laws)):
-            equations = special
     healthy = free = None
     with contextlib.suppress(Refusal):
         reading = infection(model)
         free = disease_free(model, reading)
         healthy = formulas(model, reading, free)
+    if healthy and _burns_out(model):
+        return [disease_free_state(model)]
+    equations = balance(model, {})
+    if zeros := {name: 0.0 for name, value in model.parameters.items() if value == 0}:
+        special = balance(model, zeros)
+        if (special.core, len(special.laws)) != (equations.core, len(equations.laws)):
+            equations = special
     points = []
     for family in equations.solve():
         starts = {x: model.symbols[x.name[:-1]] for x in steady.freedom(family)}

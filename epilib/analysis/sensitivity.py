@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import sympy
 
 from .. import checks
 from ..checks import Refusal
@@ -30,8 +31,9 @@ def sensitivity_indices(model: Model, quantity: Any = None) -> pd.Series:
     if numerical:
         slopes = _by_differences(model)
     else:
+        real = expression.replace(sympy.Abs, lambda x: sympy.Max(x, -x, evaluate=False))
         slopes = [
-            size and size * model.evaluate(expression.diff(model.symbols[name]))
+            size and size * model.evaluate(real.diff(model.symbols[name]))
             for name, size in model.parameters.items()
         ]
     names = pd.Index(list(model.parameters), name="parameter")

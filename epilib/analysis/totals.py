@@ -1,7 +1,7 @@
 """Which parameter, if any, states a population's size.
 
-It must have the population's value, and divide its rate of infection or set its births. Names
-play no part. If two readings give different formulas, the initial values stay in the formula.
+It must have the population's value, and divide its rate of infection or set its births.
+If two readings give different formulas, the initial values stay in the formula.
 """
 
 import functools
@@ -27,8 +27,8 @@ def _evidence(model: Model, reading: Infection, free: "DiseaseFree", name: str) 
     rates, p = rates_of(model, reading.flows), parameters_of(model)
     p[p == 0] = 0.37  # a contact that is switched off still shows its form
     doubled = p * [2 if other == name else 1 for other in model.parameters]
-    # With somebody in every class, so that it does not matter where the uninfected settle.
-    x = np.where(rates.among(reading.infected), 0.0, max(model.states.values()))
+    # With somebody in every class, so that K in I/(K + I) is not taken for a divisor.
+    x = np.full(len(model.states), max(model.states.values()))
     before, after = rates.by_state(x, p), rates.by_state(x, doubled)
     divides = (before != 0) & np.isclose(before, 2 * after, 1e-9, 0)
     people = rates.among(k for names in free.hosts for k in names if k in reading.infected)
@@ -52,6 +52,9 @@ def links(model: Model, reading: Infection, free: "DiseaseFree") -> list[Links]:
     for name, value in model.parameters.items():
         equal = np.isclose(sizes, value, 1e-9, 0)
         if value <= 0 or not (equal.any() or math.isclose(sizes.sum(), value)):
+            continue
+        # In shares, any period of one day would pass for the total.
+        if value == 1 and not name.startswith("N"):
             continue
         scores = _evidence(model, reading, free, name)
         if equal.any():

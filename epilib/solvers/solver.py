@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+import sympy
 
 from .. import checks
 from ..changes import schedule, with_earlier
@@ -23,6 +24,7 @@ from .stiff import IMPLICIT, solve_implicit
 
 Array = np.ndarray
 History = Mapping[str, float] | Callable[[float], Any] | None
+Course = tuple[Array, Array] | None  # switching times, and table[run, period, parameter]
 METHODS = ("adaptive", *IMPLICIT, *SCHEMES, "conformable", "caputo")
 BRIEF = 1e6  # steps times states that pass too quickly to need interrupting
 _NO_LAGS = np.empty(0, np.int64)
@@ -48,6 +50,14 @@ def _forced(model: Model) -> bool:
         x for x, slope in zip(states, rhs, strict=True) if slope != 0 and not slope.has(*states)
     ]
     return rhs.has(TIME, *clocks)
+
+
+@per_structure
+def _singular(model: Model) -> bool:
+    """Whether a rate divides by states, or takes their root."""
+    states = [model.symbols[name] for name in model.states]
+    powers = (p for p in undelayed(model.rhs).atoms(sympy.Pow) if p.base.has(*states))
+    return not all(power.exp.is_Integer and power.exp > 0 for power in powers)
 
 
 class Solver:
@@ -96,21 +106,24 @@ class Solver:
                 f"step = {step:g} means {self.steps:.3g} steps. Use a larger one, or raise max_steps."
             )
         self.row = np.array([[*model.states.values(), *model.parameters.values()]])
-        self.clipped = False
+        self.retrying = self.clipped = False
         # The error estimate cannot see a pulse that falls between its samples.
         self.forced = not fixed and _forced(model)
 
     def run(
-        self, values: Array, brief: bool = False, out: Array | None = None
+        self, values: Array, brief: bool = False, out: Array | None = None, course: Course = None
     ) -> tuple[Array, Array]:
         """Solve each row of `values`, ordered as `model.values`.
 
         Returns out[run, time, state] and status[run], which is a code and the time reached.
-        With `brief`, a run that would take long ends as TOO_LONG.
+        With `brief`, a run that would take long ends as TOO_LONG. A `course` replaces the schedule
+        of the model's interventions.
         """
         n, runs = len(self.model.states), len(values)
         starts = np.ascontiguousarray(values[:, :n])
-        switches, tables = schedule(self.model.changes, self.model.parameters, values[:, n:])
+        switches, tables = course or schedule(
+            self.model.changes, self.model.parameters, values[:, n:]
+        )
         out = np.empty((runs, self.times.size, n)) if out is None else out
         status = np.zeros((runs, 2))
         work = self.steps**2 / 20 if self.method == "caputo" else self.steps
@@ -123,25 +136,33 @@ class Solver:
         else:
             for i in range(runs):
                 status[i] = self._single(self.method, starts[i], tables[i], switches, out[i])
-        if not self.step and not self.clipped and status[:, 0].any():
-            self._through_zero(values, out, status, brief)
+        if not self.step and not self.retrying and status[:, 0].any():
+            self._retry(values, (switches, tables), out, status, brief)
         return out, status
 
-    def _through_zero(self, values: Array, out: Array, status: Array, brief: bool) -> None:
-        """Rerun what stopped because an emptied state dipped below zero, as in S*I/(S + I) or S^0.5.
+    def _retry(
+        self, values: Array, course: tuple[Array, Array], out: Array, status: Array, brief: bool
+    ) -> None:
+        """Rerun what may have stopped because a state smaller than atol dipped below zero.
 
-        The rates now read the state as zero. A state that truly turns negative still fails.
+        First its error is controlled however small it is. If it truly reaches zero, as under S^0.5,
+        errors below zero are then read as zero. A state that really turns negative still fails.
         """
-        stuck = np.isin(status[:, 0], (STALLED, UNDEFINED)) & (status[:, 1] > self.times[0])
-        if not stuck.any():
-            return
-        careful = copy.copy(self)
-        careful.clipped = True
-        for i, path, ended in zip(
-            stuck.nonzero()[0], *careful.run(values[stuck], brief), strict=True
-        ):
-            if ended[0] == TOO_LONG or (ended[0] == OK and path.min() > -100 * self.limits[1]):
-                out[i], status[i] = np.maximum(path, 0), ended
+        rtol, atol, *rest = self.limits
+        for clipped in (False, True) if _singular(self.model) else (False,):
+            stuck = np.isin(status[:, 0], (STALLED, UNDEFINED)) & (status[:, 1] > self.times[0])
+            if not stuck.any():
+                return
+            careful = copy.copy(self)
+            careful.retrying, careful.clipped = True, clipped
+            if not clipped:
+                careful.limits = (rtol, 1e-80, rest[0], min(rest[1], 1e5))
+            again = careful.run(values[stuck], brief, course=(course[0], course[1][stuck]))
+            for i, path, ended in zip(stuck.nonzero()[0], *again, strict=True):
+                if ended[0] == OK and path.min() > -100 * atol:
+                    out[i], status[i] = np.maximum(path, 0), ended
+                elif ended[0] == TOO_LONG and clipped:
+                    status[i] = ended
 
     def solve(self) -> Array:
         """The model's own run. A long one moves to a thread, where it can be interrupted."""

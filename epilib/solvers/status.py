@@ -48,7 +48,7 @@ def report_negative(
         message = (
             f"Negative states: {', '.join(f'{k} fell to {v:.4g}' for k, v in found.items())}. "
             "Use a smaller step or atol, or look for a flow that goes on when its source is "
-            'empty; negative="allow" accepts them.'
+            'empty, as a delayed one does if the history holds more than the start; negative="allow" accepts them.'
         )
         if policy == "raise":
             raise SolverError(message)

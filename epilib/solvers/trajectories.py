@@ -36,6 +36,24 @@ def _slack(solver: Solver) -> float:
     return 0.0 if solver.step else 10 * solver.limits[1]
 
 
+@per_structure
+def _weights(model: Model, infected: tuple[str, ...]) -> Array:
+    return np.array([name in infected for name in model.states], float)
+
+
+def _check_trough(solver: Solver, out: Array) -> None:
+    """A wave that grows back from less than atol has grown from the solver's error."""
+    ill, atol = out @ _weights(solver.model, solver.model.infected), solver.limits[1]
+    if ill.min() < atol:
+        high = np.flatnonzero(abs(ill) > 1e4 * atol)
+        if high.size and abs(ill[high[0] : high[-1] + 1]).min() < atol:
+            message = (
+                f"The infected fall below atol = {atol:g} and then return, so the time and size of "
+                "the later wave are not to be trusted. Set atol far lower, such as 1e-90."
+            )
+            warnings.warn(message, checks.Caveat, stacklevel=3)
+
+
 def simulate(
     model: Model, times: Any, method: str = "adaptive", *, negative: str = "warn", **options: Any
 ) -> pd.DataFrame:
@@ -58,6 +76,8 @@ def simulate(
     solver = Solver(model, times, method, **options)
     out = solver.solve()
     frame = as_frame(model, solver.times, out)
+    if model.infected and not solver.step:
+        _check_trough(solver, out)
     if model.lags:
         frame.attrs["history"] = solver.past()
         for message in caveats(model, frame.attrs["history"]):
