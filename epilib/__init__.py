@@ -27,6 +27,7 @@ _HOMES = {
     "analysis.dynamics": ["bifurcation_diagram", "lyapunov_exponents"],
     "cases": ["read_cases"],
     "fitting.estimate": ["fit"],
+    "fitting.sampling": ["ConvergenceWarning"],
     "fitting.result": ["Fit", "load_fit"],
     "sbml": ["to_sbml"],
 }

@@ -161,7 +161,7 @@ def test_a_saved_fit_loads_whole(school, tmp_path):
     pd.testing.assert_frame_equal(again.forecast(3), school.forecast(3))
     record = json.loads(file.read_text())
     for text, message in [
-        (json.dumps(record | {"version": 2}), "Upgrade"),
+        (json.dumps(record | {"version": 3}), "Upgrade"),
         (json.dumps(record | {"starts": {}}), "damaged"),
         ("[]", "not a saved fit"),
         ("{", "as JSON"),
@@ -175,3 +175,8 @@ def test_a_fit_saved_in_format_1_still_opens():
     result = load_fit(Path(__file__).parent / "data" / "fit_version_1.json")
     assert result.estimates["beta"] == pytest.approx(1.6692, abs=5e-5)
     assert (result.residuals**2).sum().item() == pytest.approx(12)
+    np.testing.assert_allclose(
+        result.intervals()[["lower", "upper"]],
+        [[1.61576, 1.724928], [0.411756, 0.478912]],
+        rtol=1e-5,
+    )

@@ -1,5 +1,7 @@
 """The templates' cells, run on models and data that they were not written for."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 import yaml
@@ -9,6 +11,8 @@ from epilib.report import in_words
 from epilib.runner.notebooks import find
 
 from .examples import SIR, TEXTBOOK
+
+DATA = Path(__file__).parent / "data"
 
 
 def run(template, folder, monkeypatch, model=None, **parameters):
@@ -59,3 +63,25 @@ def test_a_refusal_becomes_a_sentence_and_a_fault_does_not(capsys):
     assert "Left out: Unknown parameter" in capsys.readouterr().out
     with pytest.raises(ValueError, match="broadcast"), in_words():
         SIR.evaluate("beta*gamma", beta=[1, 2], gamma=[1, 2, 3])
+
+
+def test_fit_your_data_needs_only_a_file_and_its_population(tmp_path, monkeypatch, capsys):
+    given = {"file": str(DATA / "lockdown_wave.csv"), "origins": 1}
+    summary = run("fit_your_data", tmp_path, monkeypatch, population=5_000_000, **given)
+    assert summary["R0"] == pytest.approx(2.75, rel=0.1)
+    numbers = pd.read_csv(tmp_path / "extra_numbers.csv")
+    assert numbers["estimate"].iloc[50] == pytest.approx(0.55, rel=0.05)
+    assert "repeating the last period" in capsys.readouterr().out
+    with pytest.raises(ValueError, match="Set population"):
+        run("fit_your_data", tmp_path, monkeypatch, **given)
+
+
+def test_fit_your_data_names_its_own_remedy_for_a_negative_count(tmp_path, monkeypatch):
+    given = {"file": str(DATA / "negative_day.csv"), "population": 10_000}
+    with pytest.raises(ValueError, match="2021-02-05 is negative. Set drop_negative"):
+        run("fit_your_data", tmp_path, monkeypatch, **given)
+    summary = run(
+        "fit_your_data", tmp_path, monkeypatch, drop_negative=True, values={"gamma": 0}, **given
+    )
+    assert "beta" in summary
+    assert "R0" not in summary

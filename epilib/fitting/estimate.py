@@ -15,6 +15,7 @@ from ..parallel import Progress, run_tasks
 from .optimise import minimise
 from .problem import FAILED, Problem
 from .result import Fit
+from .smoothing import smooth_fit
 
 Array = np.ndarray
 
@@ -30,6 +31,8 @@ def fit(
     free: Mapping[str, tuple[float, float]],
     likelihood: str = "least_squares",
     *,
+    varying: str | None = None,
+    weekday: bool = False,
     starts: int = 8,
     seed: int = 0,
     executor: Executor | None = None,
@@ -46,31 +49,50 @@ def fit(
         before ("S -> I", or "->: mu_1*I" for any rate).
     free
         Bounds by name. "reporting" is the fraction of each observed quantity that is reported.
+        "beta@25" or "beta@2020-03-10" is a parameter's value from then on.
     likelihood
         "least_squares", "poisson" or "negative_binomial", which also estimates a dispersion.
+    varying
+        A free parameter that drifts over time, as smoothly as the counts suggest.
+    weekday
+        Give daily counts a factor for each weekday, and let a day without a report add to the
+        next. With this or `varying`, a wild count such as a backlog has little pull.
     starts
         The model's own values, then the most promising of many seeded points within the bounds.
 
     Other options go to the solver, as for `simulate`.
     """
-    problem = Problem(model, data, observe, free, likelihood, {"max_steps": 200_000} | options)
+    options = {"max_steps": 200_000} | options
+    problem = Problem(model, data, observe, free, likelihood, options, varying, weekday)
     starts, seed = checks.whole("starts", starts), checks.whole("seed", seed, 0)
     checks.fits_in_memory(
         40.0 * starts * problem.data.size * len(model.states), "This fit", "Use fewer starts."
     )
+    design = qmc.LatinHypercube(len(problem.shown), seed=seed).random(20 * (starts - 1))
+    trials = problem.level(np.pad(design, ((0, 0), (0, len(problem.names) - len(problem.shown)))))
     points = problem.guess()[None]
-    if starts > 1:
-        trials = qmc.LatinHypercube(len(problem.names), seed=seed).random(20 * (starts - 1))
-        batches = run_tasks(problem.residuals, np.split(trials, starts - 1), executor, False)
-        losses = np.concatenate([(batch**2).sum(axis=1) for batch in batches])
-        points = np.vstack([points, trials[np.argsort(losses, kind="stable")[: starts - 1]]])
-    work = functools.partial(_descend, problem)
-    found = sorted(run_tasks(work, list(points), executor, progress, "fit"), key=lambda end: end[0])
-    if found[0][0] >= FAILED**2:
+    if problem.flexible:
+        found = run_tasks(
+            functools.partial(smooth_fit, problem),
+            [np.vstack([points, trials])],
+            None,
+            progress,
+            "fit",
+        )
+    else:
+        if starts > 1:
+            batches = run_tasks(problem.residuals, np.split(trials, starts - 1), executor, False)
+            losses = np.concatenate([(batch**2).sum(axis=1) for batch in batches])
+            points = np.vstack([points, trials[np.argsort(losses, kind="stable")[: starts - 1]]])
+        found = run_tasks(
+            functools.partial(_descend, problem), list(points), executor, progress, "fit"
+        )
+    ends = sorted(found, key=lambda end: end[0])
+    if ends[0][0] >= FAILED**2:
         solver = problem.observer.solver
         _, status = solver.run(solver.row)
         cause = (
             solver.error(status[0]) if status[0, 0] else "Check the bounds and what is observed."
         )
         raise Refusal(f"The model gave no finite counts from any starting point. {cause}")
-    return Fit(problem, np.array([[*problem.from_unit(u), loss] for loss, u in found]))
+    return Fit(problem, np.array([[*problem.from_unit(u), loss] for loss, u in ends]))

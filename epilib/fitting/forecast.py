@@ -1,4 +1,4 @@
-"""Forecasts whose bands carry both the estimates' uncertainty and the counts' scatter."""
+"""What a fit says of the future and of R, with the uncertainty of its unknowns."""
 
 import numbers
 from typing import TYPE_CHECKING, Any
@@ -7,59 +7,28 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
+from ..analysis.effective import along, effective_reproduction_number
+from ..analysis.infection import infection
 from ..checks import Refusal
 from .likelihoods import draw
-from .optimise import jacobian
-from .problem import Observer
+from .observer import Future, Observer, model_time
+from .sampling import plausible
 
 if TYPE_CHECKING:
     from .result import Fit
 
 Array = np.ndarray
-WALKERS, BURN_IN, KEPT, THIN = 64, 150, 16, 10
-
-
-def plausible(fit: "Fit", generator: np.random.Generator) -> Array:
-    """Points drawn in proportion to the likelihood, by differential-evolution Metropolis.
-
-    Proposals are differences between other walkers, so they follow a ridge that a normal
-    approximation at the best fit would cut across.
-    """
-    problem, size = fit.problem, len(fit.best)
-
-    def cost(u: Array) -> Array:
-        inside = ((u >= 0) & (u <= 1)).all(axis=1)
-        return np.where(
-            inside, fit.excess((problem.residuals(u.clip(0, 1)) ** 2).sum(axis=1)), np.inf
-        )
-
-    slopes = jacobian(problem.residuals, fit.best)
-    slopes /= (fit.sigma or 1e-12) if fit.likelihood == "least_squares" else 1
-    scales, directions = np.linalg.eigh(slopes.T @ slopes)
-    cloud = generator.normal(size=(WALKERS, size)) / np.sqrt(scales.clip(0) + 100) @ directions.T
-    for _ in range(30):  # draw the poor starts in towards the best fit
-        u = (fit.best + cloud).clip(0, 1)
-        costs = cost(u)
-        cloud[~(costs < 3 * size + 10)] /= 2
-        if (costs < 3 * size + 10).all():
-            break
-    kept, half = [], WALKERS // 2
-    for sweep in range(BURN_IN + KEPT * THIN):
-        for movers, guides in ((slice(half), u[half:]), (slice(half, None), u[:half])):
-            first, second = (guides[generator.permutation(half)] for _ in range(2))
-            stride = 2.38 / np.sqrt(2 * size) * 10 ** generator.uniform(-1, 0.2, (half, 1))
-            proposal = u[movers] + stride * (first - second)
-            proposed = cost(proposal)
-            accept = proposed - costs[movers] < 2 * generator.exponential(size=half)
-            u[movers][accept], costs[movers][accept] = proposal[accept], proposed[accept]
-        if sweep >= BURN_IN and sweep % THIN == 0:
-            kept.append(u.copy())
-    return np.vstack(kept)
+DRAWS = 2000  # behind a band
 
 
 def _later(index: pd.Index, ahead: Any) -> pd.Index:
     if isinstance(ahead, numbers.Real):
         rows = np.arange(1, checks.whole("ahead", ahead) + 1)
+        if isinstance(index, pd.DatetimeIndex) and index.is_month_end.all():
+            months = round((index[-1] - index[-2]).days / 30.44)
+            return pd.Index(
+                [index[-1] + pd.offsets.MonthEnd(months * n) for n in rows], name=index.name
+            )
         return pd.Index(index[-1] + (index[-1] - index[-2]) * rows, name=index.name)
     dated = isinstance(index, pd.DatetimeIndex)
     later = pd.DatetimeIndex(ahead) if dated else pd.Index(ahead, dtype=float)
@@ -70,26 +39,98 @@ def _later(index: pd.Index, ahead: Any) -> pd.Index:
     return later.rename(index.name)
 
 
-def forecast(fit: "Fit", ahead: Any, level: float, seed: int) -> pd.DataFrame:
+def _numbers(fit: "Fit", named: dict[str, Array], columns: Any) -> Array:
+    """R[run, time], from what `Observer.solve` gives, at some of its times."""
+    model, times = fit.problem.model, fit.problem.observer.solver.times
+    shape = next(iter(named.values())).shape
+    flat = {
+        k: np.broadcast_to(v, shape)[:, columns].ravel() for k, v in (named | {"t": times}).items()
+    }
+    x = np.array([flat[name] for name in model.states])
+    own = {name: value for name, value in fit.estimates.items() if name in model.values}
+    return along(model, infection(model.with_values(**own)), x, flat, flat["t"]).reshape(
+        shape[0], -1
+    )
+
+
+def _to_threshold(fit: "Fit", values: Array) -> Array:
+    """How far each run's varying parameter must move, on a log scale, to bring its last R to 1."""
+    problem = fit.problem
+    if problem.model.infected and problem.varying:
+        named = problem.observer.solve(values)
+        nudged = named | {problem.varying: 1.01 * named[problem.varying]}
+        with np.errstate(all="ignore"):
+            now, then = (np.log(_numbers(fit, one, [-1])[:, 0]) for one in (named, nudged))
+            elasticity = (then - now) / np.log(1.01)
+            return np.where(abs(elasticity) > 0.2, -now / elasticity, 0.0)
+    return np.zeros(len(values))
+
+
+def _future(fit: "Fit", values: Array, end: float, generator: np.random.Generator) -> Future:
+    problem = fit.problem
+    if not problem.drift:
+        return None
+    logs = np.log(values[:, problem.knots])
+    times, paths = problem.drift.onward(logs, _to_threshold(fit, values), end, generator)
+    return times, paths.clip(*np.log([problem.low, problem.high])[:, problem.knots[0]])
+
+
+def _paths(fit: "Fit", later: pd.Index, count: int, seed: int) -> tuple[Array, Array]:
+    """The expected and the drawn counts, each as [draw, time, series]."""
     problem, generator = fit.problem, np.random.default_rng(seed)
-    later = _later(fit.data.index, ahead)
-    size = WALKERS * KEPT * (len(later) + len(fit.data)) * (len(problem.solved.states) + 8.0)
-    checks.fits_in_memory(size, "This forecast", "Look less far ahead.")
-    values = problem.from_unit(np.vstack([fit.best, plausible(fit, generator)]))
-    means = Observer(problem, fit.data.index.append(later)).expected(values)[:, -len(later) :]
+    size = count * (len(later) + len(fit.data)) * (len(problem.solved.values) + 8.0)
+    checks.fits_in_memory(size, "This forecast", "Look less far ahead, or take fewer draws.")
+    values = plausible(fit, count, generator)
+    future = _future(fit, values, model_time(later, fit.data.index[0])[-1], generator)
+    means = Observer(problem, fit.data.index.append(later)).expected(values, future)[
+        :, -len(later) :
+    ]
     if not np.isfinite(means).all():
         raise Refusal("The model diverges before the end of the forecast. Look less far ahead.")
     if fit.likelihood == "least_squares":
-        spare = len(problem.y) - len(problem.names)
-        spread = fit.sigma * np.sqrt(spare / generator.chisquare(spare, (len(values), 1, 1)))
+        spare = max(len(problem.y) - fit.freedom, 1)
+        spread = fit.sigma * np.sqrt(spare / generator.chisquare(spare, (count, 1, 1)))
     else:
         spread = problem.dispersions(values, np.arange(fit.data.shape[1]))[:, None]
-    counts = np.vstack([draw(fit.likelihood, means, spread, generator) for _ in range(4)])
-    lower, upper = np.quantile(counts, [(1 - level) / 2, (1 + level) / 2], axis=0).clip(0)
-    tables = {
-        name: pd.DataFrame(
-            {"expected": means[0, :, j], "lower": lower[:, j], "upper": upper[:, j]}, later
-        )
-        for j, name in enumerate(fit.data)
-    }
-    return pd.concat(tables, axis=1) if len(tables) > 1 else next(iter(tables.values()))
+    return means, draw(fit.likelihood, means, spread, generator).clip(0)
+
+
+def _side_by_side(fit: "Fit", tables: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, axis=1, keys=fit.data.columns) if len(tables) > 1 else tables[0]
+
+
+def sample(fit: "Fit", ahead: Any, draws: int, seed: int) -> pd.DataFrame:
+    later = _later(fit.data.index, ahead)
+    _, counts = _paths(fit, later, draws, seed)
+    return _side_by_side(
+        fit, [pd.DataFrame(one, later).rename_axis(columns="draw") for one in counts.T]
+    )
+
+
+def summary(fit: "Fit", ahead: Any, level: float, seed: int) -> pd.DataFrame:
+    later = _later(fit.data.index, ahead)
+    means, counts = _paths(fit, later, DRAWS if fit.problem.drift else 2 * DRAWS, seed)
+    if fit.problem.drift:
+        expected = np.median(means, axis=0)
+    else:
+        observer = Observer(fit.problem, fit.data.index.append(later))
+        expected = observer.expected(fit.values[None])[0, -len(later) :]
+    ends = np.quantile(counts, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    columns = np.array([expected, *ends]).T
+    return _side_by_side(
+        fit, [pd.DataFrame(one, later, ["expected", "lower", "upper"]) for one in columns]
+    )
+
+
+def reproduction_numbers(fit: "Fit", level: float, seed: int) -> pd.DataFrame:
+    problem, observer = fit.problem, fit.problem.observer
+    best = observer.solve(fit.values[None])
+    start = pd.DataFrame({name: best[name][0, :1] for name in problem.model.states}, [0.0])
+    effective_reproduction_number(fit.model, start)  # for its refusals and caveats
+    estimate = _numbers(fit, best, observer.ends)[0]
+    if np.isinf(estimate).any():
+        raise Refusal("R is infinite, because the infectious never recover or die.")
+    values = plausible(fit, DRAWS // 2, np.random.default_rng(seed))
+    drawn = _numbers(fit, observer.solve(values), observer.ends)
+    lower, upper = np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], axis=0, method="nearest")
+    return pd.DataFrame({"estimate": estimate, "lower": lower, "upper": upper}, fit.data.index)

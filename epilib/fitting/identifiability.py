@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.stats
 
+from .misfit import on_reporting
 from .optimise import jacobian
 
 if TYPE_CHECKING:
@@ -54,30 +54,14 @@ def _combinations(fit: "Fit", names: list[str]) -> Iterator[tuple[list[str], str
 
 
 def describe(fit: "Fit") -> Iterator[str]:
+    yield from on_reporting(fit)
     table = fit.intervals().loc[list(fit.problem.free)]
     vague = table.index[~table["determined"]].tolist()
     if vague:
-        yield f"The data do not determine {_listed(vague)}: the 95 % interval runs into a bound."
-    else:
+        yield f"The data do not determine {_listed(vague)}: a bound sets an end of the 95 % interval."
+    elif not fit.misfit():
         yield "The data determine every unknown: each 95 % interval lies inside its bounds."
-    for names, how in _combinations(fit, list(fit.problem.free)):
+    for names, how in _combinations(fit, [k for k in fit.problem.free if k != fit.problem.varying]):
         yield f"{_listed(names)} {how}."
     if vague:
         yield "Fix some from other sources, observe more, or widen a bound that is in the way."
-    residuals = fit.residuals
-    spare = len(fit.problem.y) - len(fit.problem.names)
-    if fit.likelihood == "poisson" and scipy.stats.chi2.sf(fit.loss, spare) < 0.001:
-        yield (
-            f"The counts scatter {fit.loss / spare:.2g} times as much as Poisson counts, so the "
-            'intervals are too narrow; use "negative_binomial".'
-        )
-    for name, column in residuals.items():
-        if (
-            column.count() > 8
-            and column.std() > 0
-            and column.autocorr() > 2.6 / column.count() ** 0.5
-        ):
-            yield (
-                f"The residuals of {name} run in streaks (correlation {column.autocorr():.1f} from "
-                "one to the next), so the model misses something and the intervals are too narrow."
-            )

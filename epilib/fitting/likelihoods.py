@@ -9,6 +9,7 @@ from scipy.special import betaln, gammaln, xlog1py, xlogy
 
 Array = np.ndarray
 LIKELIHOODS = ("least_squares", "poisson", "negative_binomial")
+WILD = 2.5
 FLOOR = 1e-9  # an expected count of zero would make any case impossible
 
 
@@ -24,6 +25,12 @@ def deviance_residuals(likelihood: str, y: Array, mean: Array, dispersion: Array
         size = 1 / dispersion
         half = xlog1py(y, gap / mean) - xlog1py(y + size, gap / (mean + size))
     return np.sign(gap) * np.sqrt(2 * np.maximum(half, 0))
+
+
+def tempered(residuals: Array) -> Array:
+    """Beyond WILD standard deviations, a residual's square grows only as its logarithm."""
+    size = np.maximum(abs(residuals), WILD)
+    return residuals * WILD / size * np.sqrt(1 + 2 * np.log(size / WILD))
 
 
 def saturated(likelihood: str, y: Array, dispersion: Array) -> Array:

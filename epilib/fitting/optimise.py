@@ -52,12 +52,14 @@ def _steps(slopes: Array, errors: Array, u: Array, dampings: Array) -> tuple[Arr
         steps = steps.clip(low, high)
 
 
-def minimise(residuals: Residuals, start: Array, tolerance: float = 1e-9) -> tuple[float, Array]:
-    """The least sum of squares reached from `start`, and where."""
+def minimise(
+    residuals: Residuals, start: Array, tolerance: float = 1e-9, limit: int = 0
+) -> tuple[float, Array]:
+    """The least sum of squares reached from `start`, and where; in at most `limit` steps."""
     u, damping, stalls = start.clip(0, 1), 0.0, 0
     errors = residuals(u[None])[0]
     loss = float(errors @ errors)
-    for _ in range(100 * u.size):
+    for _ in range(limit or 100 * u.size):
         if stop_flag()[0]:
             raise InterruptedError
         slopes = jacobian(residuals, u)

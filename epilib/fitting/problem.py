@@ -1,25 +1,39 @@
 """What is fitted to what: the counts, the unknowns and the model's view of both."""
 
+import copy
+import functools
+import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .. import checks
 from ..checks import Refusal
-from ..expressions import evaluate
 from ..model import Model
-from ..solvers.solver import Solver
-from .likelihoods import LIKELIHOODS, deviance_residuals, saturated
+from .drift import Drift, Smoothness
+from .likelihoods import LIKELIHOODS, deviance_residuals, saturated, tempered
+from .observer import Observer, model_time
+from .weekdays import DAYS, Rhythm
 
 Array = np.ndarray
+Bounds = dict[str, tuple[float, float]]
 DISPERSION = (1e-6, 10.0)
+WEEKDAY = (1e-3, 1e3)  # the bounds of a weekday's factor
 FAILED = 1e30  # the residual of a run that could not be solved
 
 
-def _table(data: Any) -> pd.DataFrame:
-    """The counts as floats in order of time, a column a series."""
+class Tuning(NamedTuple):
+    """What a fit with a drift or a rhythm learns beside its unknowns."""
+
+    smoothness: Smoothness = Smoothness()
+    spare: float = 1.0  # the share of the counts' freedom that the unknowns leave
+    scale: float = 0.0  # for least squares, a count's standard deviation
+
+
+def table_of(data: Any, corrections: bool = False) -> pd.DataFrame:
+    """The counts as floats in order of time, a column a series; `corrections` may be negative."""
     if not isinstance(data, pd.DataFrame | Mapping):
         data = pd.Series(data)
         data = data.rename("cases" if data.name is None else data.name)
@@ -37,7 +51,7 @@ def _table(data: Any) -> pd.DataFrame:
         "is repeated": (table.index.duplicated(), "Keep one row for it."),
         "has an infinite count": (np.isinf(values).any(axis=1), "Set it to NaN to leave it out."),
         "has a negative count": (
-            (values < 0).any(axis=1),
+            (values < 0).any(axis=1) & (not corrections),
             "If it is a correction, leave it out with data.mask(data < 0).",
         ),
     }
@@ -52,6 +66,7 @@ def _table(data: Any) -> pd.DataFrame:
 class Problem:
     """See `fit` for the arguments.
 
+    The unknowns are the `free` ones and the dispersions, then any weekday factors and knots.
     The optimiser works in coordinates `u`: the logarithm of an unknown whose positive bounds span
     a factor of 100 or more, and otherwise the unknown as a share of its range.
     """
@@ -64,8 +79,10 @@ class Problem:
         free: Mapping[str, tuple[float, float]],
         likelihood: str,
         options: Mapping[str, Any],
+        varying: str | None = None,
+        weekday: bool = False,
     ) -> None:
-        self.model, self.data, self.options = model, _table(data), dict(options)
+        self.model, self.data, self.options = model, table_of(data), dict(options)
         self.likelihood = checks.known("likelihood", likelihood, LIKELIHOODS)
         series = list(self.data.columns)
         if isinstance(observe, Mapping):
@@ -74,49 +91,42 @@ class Problem:
         if len(observe) != len(series):
             raise Refusal(f"observe needs one entry for each series: {', '.join(series)}.")
         self.observe = dict(zip(series, observe, strict=True))
-        self._read_bounds(free)
+        self._read_observations()
+        self.varying, self.weekday = varying or None, bool(weekday)
+        self.flexible, self.tuning = bool(varying or weekday), Tuning()
+        # Least squares alone leaves its scale to the F distribution.
+        self.free_scale = likelihood == "least_squares" and not self.flexible
+
+        bounds = self._read_bounds(free)
+        self.shown = list(bounds)
         counts = self.data.to_numpy()
         self.seen = ~np.isnan(counts)
-        self.y, self.series = counts[self.seen], self.seen.nonzero()[1]
-        if len(self.y) <= len(self.names):
+        if self.seen.sum() <= len(bounds) or len(self.data) < 2:
             raise Refusal(
-                f"Too few points: {len(self.y)} counts cannot determine {len(self.names)} "
+                f"Too few points: {self.seen.sum()} counts cannot determine {len(bounds)} "
                 "unknowns. Give more data, or free fewer parameters."
             )
-        for name, column in zip(series, counts.T, strict=True):
-            if not (column > 0).any():
+        for name, column in self.data.items():
+            if not column.count() or not (counts > 0).any():
                 raise Refusal(f"The counts in {name!r} are all zeros or missing: nothing to fit.")
-        self._read_observations()
-        self.observer = Observer(self, self.data.index)
-
-    def _read_bounds(self, free: Mapping[str, tuple[float, float]]) -> None:
-        if not isinstance(free, Mapping) or not free:
-            raise Refusal("Name the unknowns with their bounds, as in free={'beta': (0, 5)}.")
-        bounds = {}
-        for name, pair in free.items():
-            checks.known("parameter or state", name, [*self.model.values, "reporting"], "free")
-            if np.shape(pair) != (2,):
-                raise Refusal(f"The bounds of {name} must be a pair (lower, upper), not {pair!r}.")
-            signed = name in self.model.signed
-            low, high = (
-                checks.number(f"A bound of {name}", bound, signed=signed) for bound in pair
-            )
-            if low >= high:
-                raise Refusal(f"The lower bound of {name} must be below its upper bound.")
-            bounds[name] = low, high
-        self.free = dict(bounds)
-        if self.likelihood == "negative_binomial":
-            suffixes = [f"_{k}" for k in self.observe] if len(self.observe) > 1 else [""]
-            bounds |= {f"dispersion{suffix}": DISPERSION for suffix in suffixes}
+        self._read_interventions()
+        self._read_rhythms(bounds)
+        self._read_drift(bounds)
+        self.y, self.series = counts[self.seen], self.seen.nonzero()[1]
         self.names = list(bounds)
-        self.low, self.high = np.array(list(bounds.values())).T
-        self.logarithmic = (self.low > 0) & (self.high >= 100 * self.low)
-        self._origin = self._warp(self.low)
-        self._span = self._warp(self.high) - self._origin
+        self.shaping = np.array(
+            [name in self.free or name not in self.shown for name in self.names]
+        )
+        low, high = np.array(list(bounds.values())).T
+        self.logarithmic = (low > 0) & (high >= 100 * low)
+        self.logarithmic[self.knots] = True
+        self._bound(low, high)
+        self.observer = Observer(self, self.data.index)
 
     def _read_observations(self) -> None:
         """A flow, "S -> I" or "->: any rate", becomes a counter in the solved model."""
-        self.solved, self.quantities = self.model, []
+        self.solved: Model = self.model
+        self.quantities: list[tuple[Any, bool]] = []  # each with whether it is a counter
         for i, text in enumerate(self.observe.values()):
             counted = "->" in str(text)
             if counted:
@@ -129,81 +139,178 @@ class Problem:
                 raise Refusal(f"Observe a delayed term as a flow, not as {text!r}.")
             self.quantities.append((quantity, counted))
 
+    def _read_bounds(self, free: Mapping[str, tuple[float, float]]) -> Bounds:
+        if not isinstance(free, Mapping) or not free:
+            raise Refusal("Name the unknowns with their bounds, as in free={'beta': (0, 5)}.")
+        bounds = {}
+        for key, pair in free.items():
+            name, timed, _ = (part.strip() for part in str(key).partition("@"))
+            if timed:
+                checks.known("parameter", name, self.model.parameters, "free")
+            else:
+                checks.known("parameter or state", key, [*self.model.values, "reporting"], "free")
+            if np.shape(pair) != (2,):
+                raise Refusal(f"The bounds of {key} must be a pair (lower, upper), not {pair!r}.")
+            signed = name in self.model.signed
+            low, high = (checks.number(f"A bound of {key}", bound, signed=signed) for bound in pair)
+            if low >= high:
+                raise Refusal(f"The lower bound of {key} must be below its upper bound.")
+            bounds[key] = low, high
+        self.free = dict(bounds)
+        if self.likelihood == "negative_binomial":
+            bounds |= {f"dispersion{self._suffix(k)}": DISPERSION for k in self.observe}
+        return bounds
+
+    def _suffix(self, series: str) -> str:
+        return f"_{series}" if len(self.observe) > 1 else ""
+
+    def _read_interventions(self) -> None:
+        """The time and the parameter of each unknown such as "beta@25" or "beta@2020-03-10"."""
+        index = self.data.index
+        last = model_time(index, index[0])[-1]
+        self.interventions: dict[str, tuple[float, str]] = {}
+        for key in (key for key in self.free if "@" in key):
+            name, _, when = (part.strip() for part in key.partition("@"))
+            if re.fullmatch(r"\d+\.?\d*(e[-+]?\d+)?", when):
+                time = float(when)
+            elif index.dtype.kind != "M":
+                raise Refusal(f"The counts have no dates, so give {key} a time, as in 'beta@25'.")
+            else:
+                try:
+                    date = pd.to_datetime(when, format="%Y-%m-%d").tz_localize(index.tz)
+                except ValueError:
+                    raise Refusal(
+                        f"Write the date in {key} as year-month-day, as in 2020-03-10."
+                    ) from None
+                time = (date - index[0]) / pd.Timedelta(days=1)
+            if not 0 < time < last:
+                raise Refusal(f"{key} must fall after the start and before the last count.")
+            if (time, name) in self.interventions.values():
+                raise Refusal(f"{name} changes twice at time {time:g}.")
+            self.interventions[key] = time, name
+            self._let_change(name)
+
+    def _let_change(self, name: str) -> None:
+        """A model that knows of the change gives delayed quantities their earlier values."""
+        if all(change.parameter != name for change in self.solved.changes):
+            self.solved = self.solved.with_changes({f"{name}@0": "+0%"})
+
+    def _read_rhythms(self, bounds: Bounds) -> None:
+        self.rhythms: dict[int, tuple[Rhythm, slice]] = {}
+        for j, (name, counts) in enumerate(self.data.items() if self.weekday else ()):
+            if self.quantities[j][1]:
+                rhythm = Rhythm(counts)
+                self.rhythms[j] = rhythm, slice(len(bounds), len(bounds) + 7)
+                bounds |= {f"on {day}{self._suffix(str(name))}": WEEKDAY for day in DAYS}
+                self.seen[:, j] &= ~rhythm.silent
+        if self.weekday and not self.rhythms:
+            raise Refusal("weekday=True is for new counts. Observe a flow, such as 'E -> I'.")
+
+    def _read_drift(self, bounds: Bounds) -> None:
+        self.drift, self.knots = None, np.empty(0, int)
+        if not (name := self.varying):
+            return
+        checks.known("parameter", name, self.model.parameters, "varying")
+        if name not in self.free or self.free[name][0] < 0:
+            raise Refusal(
+                f"To let {name} vary, give it bounds from zero up: free={{{name!r}: (0, 5)}}."
+            )
+        fixed = [c for c in self.model.changes if c.parameter == name and not c.factor]
+        if fixed or name in (other for _, other in self.interventions.values()):
+            raise Refusal(
+                f"A varying {name} finds its own jumps; drop the {name}@... that sets a value."
+            )
+        if self.seen.any(axis=1).sum() < 6:
+            raise Refusal(f"Too few points: a varying {name} needs counts at six times or more.")
+        index = self.data.index
+        unit = "day" if index.dtype.kind == "M" else self.model.time_unit
+        self.drift = Drift(name, model_time(index, index[0]), unit)
+        low, high = self.free[name]
+        bounds[name] = max(low, 1e-5 * high), high  # its logarithm drifts
+        later = range(len(bounds), len(bounds) + len(self.drift.knots) - 1)
+        self.knots = np.array([list(bounds).index(name), *later])
+        bounds |= {f"{name}({time:g})": bounds[name] for time in self.drift.knots[1:]}
+        self._let_change(name)
+
+    def _bound(self, low: Array, high: Array) -> None:
+        self.low, self.high = low, high
+        self._origin = self._warp(low)
+        self.span = self._warp(high) - self._origin
+
+    def widened(self) -> "Problem":
+        """The problem with more room beyond each bound that was a choice, as zero is not."""
+        wider, room = copy.copy(self), self.high - self.low
+        low = np.where(self.low < 0, self.low - room, self.low / 2)
+        high = np.where(self.high > 0, 2 * self.high, self.high + room)
+        chosen = self.shaping & (np.array(self.names) != "reporting")
+        wider._bound(
+            np.where(self.shaping, low, self.low),
+            np.where(chosen | (self.high < 1), high, self.high),
+        )
+        return wider
+
     def _warp(self, values: Array) -> Array:
         return np.where(self.logarithmic, np.log(np.maximum(values, 1e-300)), values)
 
     def to_unit(self, values: Array) -> Array:
-        return np.clip((self._warp(values) - self._origin) / self._span, 0, 1)
+        return np.clip((self._warp(values) - self._origin) / self.span, 0, 1)
 
     def from_unit(self, u: Array) -> Array:
-        values = self._origin + u * self._span
+        values = self._origin + u * self.span
         return np.clip(np.exp(values, out=values, where=self.logarithmic), self.low, self.high)
 
     def guess(self) -> Array:
         """The model's own values, as a starting point."""
-        values = {"reporting": 0.5} | self.model.values
-        return self.to_unit(np.array([values.get(name, 0.1) for name in self.names]))
+        own = {"reporting": 0.5} | self.model.values
+        values = [own.get(name.partition("@")[0].strip(), 0.1) for name in self.shown]
+        return self.level(self.to_unit(np.resize(values, len(self.names)))[None])[0]
+
+    def level(self, u: Array) -> Array:
+        """The points with no drift and no rhythm."""
+        u = u.copy()
+        u[:, len(self.shown) :] = 0.5
+        u[:, self.knots] = u[:, self.knots[:1]]
+        return u
 
     def dispersions(self, values: Array, series: Array) -> Array:
-        return values[:, len(self.free) + series] if len(self.names) > len(self.free) else values
+        return values[:, len(self.free) + series] if len(self.shown) > len(self.free) else values
+
+    def misses(self, means: Array, values: Array) -> Array:
+        """Each count's residual. With a drift or a rhythm, a wild count loses its pull."""
+        dispersions = self.dispersions(values, self.series)
+        result = deviance_residuals(self.likelihood, self.y, means, dispersions)
+        return tempered(result / (self.tuning.scale or 1)) if self.flexible else result
+
+    def scatter(self, means: Array, values: Array) -> Array:
+        """Residuals whose squares add up to the counts' part of the loss."""
+        result = self.misses(means, values)
+        if self.likelihood == "negative_binomial":
+            rest = saturated(self.likelihood, self.y, self.dispersions(values, self.series))
+            result = np.hstack([result, np.sqrt(self.tuning.spare * np.maximum(rest, 0))])
+        return result
+
+    def rhythm_penalty(self, u: Array) -> Array:
+        """Each weekday's factor is log-normal about 1."""
+        logs = self._origin + u * self.span
+        return np.hstack([u[:, :0], *(logs[:, columns] for _, columns in self.rhythms.values())])
+
+    def penalty(self, u: Array) -> Array:
+        if not self.drift:
+            return self.rhythm_penalty(u)
+        changes = np.diff(u[:, self.knots] * self.span[self.knots], axis=1)
+        return np.hstack(
+            [self.rhythm_penalty(u), changes @ _whitening(self.drift, self.tuning.smoothness)]
+        )
 
     def residuals(self, u: Array) -> Array:
         """A row of residuals for each row of `u`; their squares add up to the loss."""
         values = self.from_unit(u)
-        means = self.observer.expected(values)[:, self.seen]
-        dispersions = self.dispersions(values, self.series)
-        result = deviance_residuals(self.likelihood, self.y, means, dispersions)
-        if self.likelihood == "negative_binomial":
-            rest = np.maximum(saturated(self.likelihood, self.y, dispersions), 0)
-            result = np.hstack([result, np.sqrt(rest)])
+        result = self.scatter(self.observer.expected(values)[:, self.seen], values)
+        if self.flexible:
+            result = np.hstack([result, self.penalty(u)])
         return np.where(abs(result) < FAILED, result, FAILED)
 
 
-class Observer:
-    """The counts that the model expects at some dates or times."""
-
-    def __init__(self, problem: Problem, index: pd.Index) -> None:
-        self.problem = problem
-        if isinstance(index, pd.DatetimeIndex):
-            ends = ((index - problem.data.index[0]) / pd.Timedelta(days=1)).to_numpy()
-        else:
-            ends = index.to_numpy(float)
-        if ends[0] < 0:
-            raise Refusal(f"The model starts at t = 0, but the counts begin at {ends[0]:g}.")
-        # A count covers the time since the row before. The first covers as long as the second.
-        first = ends[0] - (ends[1] - ends[0])
-        begins = np.r_[max(first, 0), ends[:-1]]
-        times = np.union1d([0, begins[0]], ends)
-        self.ends, self.begins = times.searchsorted(ends), times.searchsorted(begins)
-        self.early = max(-first, 0)  # how much of the first interval lies before the start
-        options: dict[str, Any] = {"atol": 1e-8} | problem.options
-        self.solver = Solver(problem.solved, times, **options)
-        names = list(problem.solved.values)
-        self.unknowns = [i for i, name in enumerate(problem.free) if name in names]
-        self.columns = [names.index(name) for name in problem.free if name in names]
-
-    def expected(self, values: Array) -> Array:
-        """means[run, time, series] for rows of unknowns; NaN where a run failed."""
-        problem, model = self.problem, self.problem.solved
-        rows = self.solver.row.repeat(len(values), axis=0)
-        rows[:, self.columns] = values[:, self.unknowns]
-        out, status = self.solver.run(rows)
-        out[status[:, 0] != 0] = np.nan
-        means, states = np.empty((len(rows), len(self.ends), len(problem.quantities))), model.states
-        for j, (quantity, counted) in enumerate(problem.quantities):
-            if quantity.is_Symbol and quantity.name in states:
-                path = out[:, :, list(states).index(quantity.name)]
-            else:
-                named = dict(zip(model.values, rows.T[:, :, None], strict=True))
-                named |= dict(zip(states, out.transpose(2, 0, 1), strict=False))
-                path = evaluate(quantity, named | {"t": self.solver.times}) + 0 * out[:, :, 0]
-            means[:, :, j] = path[:, self.ends]
-            if counted:
-                means[:, :, j] -= path[:, self.begins]
-                if self.early:  # the model has no past, so its opening rate stands in for one
-                    opening = dict(zip(model.values, rows.T, strict=True)) | {"t": 0.0}
-                    rate = evaluate(model.rhs[list(states).index(quantity.name)], opening)
-                    means[:, 0, j] += self.early * rate
-        if "reporting" in problem.free and "reporting" not in model.symbols:
-            means *= values[:, problem.names.index("reporting"), None, None]
-        return means
+@functools.lru_cache(maxsize=8)
+def _whitening(drift: Drift, smoothness: Smoothness) -> Array:
+    return np.linalg.inv(np.linalg.cholesky(drift.covariance(smoothness))).T

@@ -25,7 +25,7 @@ class Profile:
     def __init__(
         self, problem: Problem, best: Array, excess: Callable[[float], float], quantity: Any
     ) -> None:
-        self.problem, self.best, self.excess = problem, best, excess
+        self.problem, self.best, self.excess, self.quantity = problem, best, excess, quantity
         own = isinstance(quantity, str) and quantity in problem.names
         self.index = problem.names.index(quantity) if own else None
         self.expression = None if own else problem.model.expression(quantity)
@@ -122,3 +122,26 @@ class Profile:
                 return scipy.optimize.brentq(gap, inside, outside, xtol=precision, rtol=1e-5), True
             inside, step = outside, 2.5 * step
         return inside, False
+
+    def leans(self, *ends: float) -> bool:
+        """Whether an interval's ends would move if an unknown that rests on a bound had more room."""
+        problem, wider = self.problem, self.problem.widened()
+        points = np.array([self.best, *(self.visited.get(end, self.best) for end in ends)])
+        low, high = wider.low < problem.low, wider.high > problem.high
+        pinned = ((points < 1e-4) & low | (points > 1 - 1e-4) & high).any(axis=1)
+        if not pinned.any():
+            return False
+        starts = wider.to_unit(problem.from_unit(points))
+        loss, best = minimise(wider.residuals, starts[0], 1e-6)
+        freed = Profile(
+            wider, best, lambda other: self.excess(other) - self.excess(loss), self.quantity
+        )
+        for end, point, start in zip(ends, points[1:], starts[1:], strict=True):
+            before = self.excess(float((problem.residuals(point[None]) ** 2).sum()))
+            u = freed._hold(end, start) if self.index is not None else freed._steer(end, start)
+            if (
+                abs(freed.excess(float((wider.residuals(u[None]) ** 2).sum())) - before)
+                > 0.25 * before
+            ):
+                return True
+        return False

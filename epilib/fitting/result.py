@@ -1,9 +1,8 @@
 """A finished fit: its estimates, their uncertainty, forecasts, and its file."""
 
+import contextlib
 import functools
-import json
 import math
-import uuid
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,14 +15,16 @@ from .. import checks
 from ..checks import Refusal
 from ..model import Model
 from ..parallel import Progress, run_tasks
-from .forecast import forecast
+from . import forecast, scores, storage
 from .identifiability import describe
 from .likelihoods import deviance_residuals, saturated
+from .misfit import misfit
+from .observer import model_time
 from .problem import Problem
 from .profile import Profile
+from .smoothing import Linearised
 
 Array = np.ndarray
-FORMAT, VERSION = "epilib fit", 1
 
 
 class Fit:
@@ -32,55 +33,90 @@ class Fit:
     def __init__(self, problem: Problem, ends: Array) -> None:
         self.problem, self.data, self.likelihood = problem, problem.data, problem.likelihood
         self.starts = pd.DataFrame(ends, columns=[*problem.names, "loss"])
-        self.estimates = pd.Series(ends[0, :-1], problem.names, name="estimate")
+        self.values = ends[0, :-1]  # of all the unknowns, with any weekday factors and knots
+        self.estimates = pd.Series(
+            self.values[: len(problem.shown)], problem.shown, name="estimate"
+        )
         # The sum of squares; for Poisson counts the deviance; otherwise −2 log-likelihood.
+        # With a drift or a rhythm it is scaled and penalised.
         self.loss = float(ends[0, -1])
-        own = {k: v for k, v in self.estimates.items() if k in problem.model.values}
-        self.model = problem.model.with_values(**own)
-        self.best = problem.to_unit(ends[0, :-1])
+        self.best = problem.to_unit(self.values)
         self._limits: dict[Any, list[Any]] = {}
+
+    @functools.cached_property
+    def model(self) -> Model:
+        """The model with the estimates, and with any fitted changes as its interventions."""
+        problem = self.problem
+        own = {k: v for k, v in self.estimates.items() if k in problem.model.values}
+        model = problem.model.with_values(**own)
+        moved = {name for _, name in problem.interventions.values()} | {problem.varying} - {None}
+        if not moved:
+            return model
+        _, switches, [table] = problem.observer.course(self.values[None])
+        given = model.declaration["changes"].items()
+        changes = {key: size for key, size in given if key.partition("@")[0].strip() not in moved}
+        for name, course in zip(model.parameters, table.T, strict=True):
+            if name in moved:
+                steps = zip(
+                    [0.0, *switches.tolist()],
+                    [model.values[name], *course],
+                    course.tolist(),
+                    strict=False,
+                )
+                changes |= {f"{name}@{time!r}": new for time, old, new in steps if new != old}
+        return model.replace(changes=changes)
 
     @functools.cached_property
     def fitted(self) -> pd.DataFrame:
         """The expected counts, laid out as the data are."""
-        means = self.problem.observer.expected(self.estimates.to_numpy()[None])[0]
+        means = self.problem.observer.expected(self.values[None])[0]
         return pd.DataFrame(means, self.data.index, self.data.columns)
 
     @property
     def residuals(self) -> pd.DataFrame:
         """Deviance residuals: about standard normal, and without pattern, if the model is right."""
-        problem, values = self.problem, self.estimates.to_numpy()[None]
+        problem, values = self.problem, self.values[None]
         dispersions = problem.dispersions(values, np.arange(self.data.shape[1]))
         raw = deviance_residuals(
             self.likelihood, self.data.to_numpy(), self.fitted.to_numpy(), dispersions
         )
         scale = self.sigma if self.likelihood == "least_squares" else 1
-        return pd.DataFrame(raw / (scale or 1), self.data.index, self.data.columns)
+        residuals = np.where(problem.seen, raw / (scale or 1), np.nan)
+        return pd.DataFrame(residuals, self.data.index, self.data.columns)
+
+    @functools.cached_property
+    def freedom(self) -> float:
+        """The number of unknowns. Those of a drift or a rhythm count as far as they are free."""
+        problem = self.problem
+        if not problem.flexible:
+            return len(problem.names)
+        shaping = Linearised(problem, self.best).freedom(problem.tuning.smoothness)
+        return shaping + len(problem.shown) - len(problem.free)
 
     @property
     def sigma(self) -> float:
         """For least squares, the standard deviation of a count."""
-        return math.sqrt(self.loss / (len(self.problem.y) - len(self.problem.names)))
+        spare = len(self.problem.y) - len(self.problem.names)
+        return self.problem.tuning.scale if self.problem.flexible else math.sqrt(self.loss / spare)
 
     @property
     def log_likelihood(self) -> float:
-        y = self.problem.y
+        problem, y = self.problem, self.problem.y
+        dispersions = problem.dispersions(self.values[None], problem.series)
+        means = self.fitted.to_numpy()[problem.seen]
+        deviance = float((deviance_residuals(self.likelihood, y, means, dispersions) ** 2).sum())
         if self.likelihood == "least_squares":
-            return -len(y) / 2 * (math.log(2 * math.pi * max(self.loss, 1e-300) / len(y)) + 1)
-        return (
-            -(self.loss + (saturated("poisson", y, y).sum() if self.likelihood == "poisson" else 0))
-            / 2
-        )
+            return -len(y) / 2 * (math.log(2 * math.pi * max(deviance, 1e-300) / len(y)) + 1)
+        return -(deviance + float(saturated(self.likelihood, y, dispersions).sum())) / 2
 
     @property
     def aic(self) -> float:
         """Akaike's criterion. Lower is better, among fits to the same counts."""
-        unknowns = len(self.problem.names) + (self.likelihood == "least_squares")
-        return 2 * unknowns - 2 * self.log_likelihood
+        return 2 * (self.freedom + (self.likelihood == "least_squares")) - 2 * self.log_likelihood
 
     def excess(self, loss: Any) -> Any:
         """Twice the log-likelihood that a loss gives up against the best."""
-        if self.likelihood == "least_squares":
+        if self.problem.free_scale:
             floor = 1e-16 * float(self.problem.y @ self.problem.y)  # the solver's own error
             return len(self.problem.y) * np.log((loss + floor) / (self.loss + floor))
         return loss - self.loss
@@ -117,17 +153,19 @@ class Fit:
     ) -> pd.DataFrame:
         """Profile-likelihood intervals for the unknowns, and for `derived` ones like {"R0": r0}.
 
-        "determined" is False where an interval ends at a bound, rather than where the data say.
+        "determined" is False where a bound sets an end of the interval, rather than the data. The
+        bound may be that of another unknown.
         """
         if derived is not None and not isinstance(derived, Mapping):
             raise Refusal("Name each derived quantity, as in intervals({'R0': 'beta/gamma'}).")
         threshold = self.threshold(level)
-        quantities = {name: name for name in self.problem.names} | dict(derived or {})
+        quantities = {name: name for name in self.problem.shown} | dict(derived or {})
 
         def limits(quantity: Any) -> list[Any]:
             profile = Profile(self.problem, self.best, self.excess, quantity)
             (lower, below), (upper, above) = (profile.limit(s, threshold) for s in (-1, 1))
-            return [profile.estimate, lower, upper, below and above]
+            determined = below and above and not profile.leans(lower, upper)
+            return [profile.estimate, lower, upper, determined]
 
         missing = [q for q in quantities.values() if (q, level) not in self._limits]
         for quantity, row in zip(
@@ -137,45 +175,81 @@ class Fit:
         rows = [self._limits[quantity, level] for quantity in quantities.values()]
         return pd.DataFrame(rows, list(quantities), ["estimate", "lower", "upper", "determined"])
 
-    def identifiability(self) -> str:
-        """In plain words, what the data cannot determine, and any sign that the fit is poor."""
-        return " ".join(describe(self))
+    def misfit(self) -> str:
+        """In plain words, any sign that the model does not fit; empty if there is none."""
+        return misfit(self)
+
+    def identifiability(self, misfit: bool = True) -> str:
+        """Any `misfit`, and then what the data cannot determine."""
+        return " ".join([self.misfit() if misfit else "", *describe(self)]).strip()
+
+    def reproduction_numbers(self, level: float = 0.95, seed: int = 0) -> pd.DataFrame:
+        """The effective reproduction number at each count: "estimate", "lower" and "upper"."""
+        self.threshold(level)
+        return forecast.reproduction_numbers(self, level, checks.whole("seed", seed, 0))
+
+    def sample(self, ahead: Any, draws: int = 1000, seed: int = 0) -> pd.DataFrame:
+        """Future counts, for `ahead` more rows or at later times: a row a time, a column a draw.
+
+        Each column is a whole path, so columns may be summed over weeks. With several series,
+        the draws stand under each name. A varying parameter goes on drifting.
+        """
+        draws, seed = checks.whole("draws", draws), checks.whole("seed", seed, 0)
+        return forecast.sample(self, ahead, draws, seed)
 
     def forecast(self, ahead: Any, level: float = 0.95, seed: int = 0) -> pd.DataFrame:
-        """Expected counts with a prediction band, for `ahead` more rows or at later times.
+        """A summary of `sample`: the columns "expected", "lower" and "upper".
 
-        The columns are "expected", "lower" and "upper", under each name if there are several
-        series. The band allows for uncertain estimates and for scatter, not for a wrong model.
+        The band allows for uncertain estimates and for scatter, not for a wrong model.
         """
         self.threshold(level)
-        return forecast(self, ahead, level, checks.whole("seed", seed, 0))
+        return forecast.summary(self, ahead, level, checks.whole("seed", seed, 0))
+
+    def score(self, later: Any, ahead: Any = 14, seed: int = 0) -> pd.DataFrame:
+        """Judge the forecast against `later` counts, beside a repeat of the last period.
+
+        A row is a week of daily counts, or else a row of the forecast, and later counts are summed
+        to match. "score" and "naive score" are weighted interval scores on a log scale.
+        """
+        return scores.score(self, later, ahead, checks.whole("seed", seed, 0))
+
+    def backtest(self, ahead: int = 14, origins: int = 4, seed: int = 0) -> pd.DataFrame:
+        """`score` for the same fit made at earlier dates, `ahead` rows apart, where counts allow."""
+        from .estimate import fit
+
+        problem, tables = self.problem, {}
+        ahead = checks.whole("ahead", ahead)
+        for back in range(checks.whole("origins", origins), 0, -1):
+            known = self.data.iloc[: -back * ahead]
+            if len(known) < (14 if problem.weekday else 2 * len(problem.shown)):
+                continue
+            end = model_time(known.index, self.data.index[0])[-1]
+            unseen = [key for key, (time, _) in problem.interventions.items() if time >= end]
+            free = {name: bounds for name, bounds in problem.free.items() if name not in unseen}
+            settings: dict[str, Any] = problem.options | {
+                "varying": problem.varying,
+                "weekday": problem.weekday,
+            }
+            with contextlib.suppress(Refusal):  # too few cases by then
+                earlier = fit(
+                    problem.model,
+                    known,
+                    problem.observe,
+                    free,
+                    self.likelihood,
+                    seed=seed,
+                    progress=False,
+                    **settings,
+                )
+                times = self.data.index[len(known) :][:ahead]
+                tables[known.index[-1]] = earlier.score(self.data, times, seed)
+        if not tables:
+            raise Refusal("There are too few counts to have made this fit at an earlier date.")
+        return pd.concat(tables, names=["fitted up to"])
 
     def save(self, file: str | Path) -> None:
         """Write the fit, with its model and data, as JSON for `load_fit`."""
-        problem, index = self.problem, self.data.index
-        dated = isinstance(index, pd.DatetimeIndex)
-        record = {
-            "format": FORMAT,
-            "version": VERSION,
-            "model": problem.model.declaration,
-            "index_name": index.name,
-            "dates" if dated else "times": [t.isoformat() for t in index] if dated else list(index),
-            "counts": {k: [None if math.isnan(y) else y for y in v] for k, v in self.data.items()},
-            "observe": {name: str(text) for name, text in problem.observe.items()},
-            "free": problem.free,
-            "likelihood": self.likelihood,
-            "options": problem.options,
-            "starts": self.starts.to_dict("list"),
-        }
-        if callable(problem.options.get("history")):
-            raise Refusal("A fit whose history is a function cannot be saved; use a mapping.")
-        text = json.dumps(record, indent=1, ensure_ascii=False, default=float)
-        draft = Path(file).with_suffix(f".{uuid.uuid4().hex}")
-        try:
-            draft.write_text(text + "\n", "utf-8")
-            draft.replace(file)
-        finally:
-            draft.unlink(missing_ok=True)
+        storage.write(self.problem, self.starts, file)
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.4g}" for name, value in self.estimates.items())
@@ -184,26 +258,4 @@ class Fit:
 
 def load_fit(file: str | Path) -> Fit:
     """Read a fit that `Fit.save` wrote. Nothing is fitted again."""
-    try:
-        record = json.loads(Path(file).read_bytes())
-    except (OSError, ValueError) as error:
-        raise Refusal(f"Cannot read {file} as JSON: {error}.") from None
-    if not isinstance(record, dict) or record.get("format") != FORMAT:
-        raise Refusal(f"{file} is not a saved fit.")
-    if record.get("version") != VERSION:
-        raise Refusal(
-            f"{file} has format version {record.get('version')!r}, and this epilib reads version "
-            f"{VERSION}. Upgrade epilib."
-        )
-    try:
-        index = (
-            pd.DatetimeIndex(record["dates"]) if "dates" in record else pd.Index(record["times"])
-        )
-        data = pd.DataFrame(record["counts"], index.rename(record["index_name"]), dtype=float)
-        settings = (record[key] for key in ("observe", "free", "likelihood", "options"))
-        problem = Problem(Model(**record["model"]), data, *settings)
-        return Fit(
-            problem, np.array([record["starts"][k] for k in (*problem.names, "loss")], float).T
-        )
-    except (KeyError, TypeError, IndexError, ValueError) as error:
-        raise Refusal(f"The saved fit {file} is damaged: {error!r}.") from None
+    return Fit(*storage.read(file))

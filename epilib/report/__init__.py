@@ -1,7 +1,7 @@
 """What a notebook shows and stores: figures, tables, formulas and verdicts."""
 
 from .diagram import diagram
-from .fits import date_ticks, plot_fit
+from .fits import date_ticks, judged, plot_fit, plot_numbers, plot_scores, time_axis
 from .outputs import Report
 from .style import COLOURS, axes, lines, use_style
 from .text import equation, equations, in_words, model_latex, parameter_table, say, show
@@ -15,11 +15,15 @@ __all__ = [
     "equation",
     "equations",
     "in_words",
+    "judged",
     "lines",
     "model_latex",
     "parameter_table",
     "plot_fit",
+    "plot_numbers",
+    "plot_scores",
     "say",
     "show",
+    "time_axis",
     "use_style",
 ]

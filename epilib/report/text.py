@@ -49,6 +49,8 @@ def rounded(value: Any, digits: int = 5) -> str:
     if isinstance(value, complex):
         imaginary = f" {'+-'[value.imag < 0]} {rounded(abs(value.imag), digits)}i"
         return rounded(value.real, digits) + (imaginary if value.imag else "")
+    if isinstance(value, pd.Timestamp):
+        return str(value).removesuffix(" 00:00:00")
     if not isinstance(value, float):
         return "" if value is None else str(value)
     if math.isnan(value):

@@ -76,7 +76,7 @@ def simulate(
     solver = Solver(model, times, method, **options)
     out = solver.solve()
     frame = as_frame(model, solver.times, out)
-    if model.infected and not solver.step:
+    if model.infected and not solver.step and negative != "allow":
         _check_trough(solver, out)
     if model.lags:
         frame.attrs["history"] = solver.past()

@@ -1,0 +1,85 @@
+"""Signs that a model does not fit its counts, in plain words."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import scipy.stats
+
+from .observer import model_time
+from .weekdays import day_of_week, is_daily
+
+if TYPE_CHECKING:
+    from .result import Fit
+
+CHANCE = 0.002  # of each false alarm
+
+
+def _explains(design: np.ndarray, residuals: pd.Series) -> bool:
+    """Whether the columns of `design` explain more of the residuals than chance would."""
+    y, terms = residuals.to_numpy(), np.linalg.matrix_rank(design)
+    left = ((y - design @ np.linalg.lstsq(design, y)[0]) ** 2).sum()
+    spare = len(y) - terms
+    return bool(
+        spare > 1 and y @ y - left > left * terms / spare * scipy.stats.f.isf(CHANCE, terms, spare)
+    )
+
+
+def _patterns(fit: "Fit", name: str) -> Iterator[str]:
+    residuals, gaps = fit.residuals[name], (fit.data - fit.fitted)[name]
+    # A pattern in what is only the solver's error, or the rounding of counts, is none.
+    if not (
+        gaps.abs() > np.minimum(0.51, 0.01 * fit.data[name].max()) + 1e-4 * fit.data[name]
+    ).any():
+        return
+    known = residuals.dropna().clip(-4, 4)
+    times = model_time(known.index, fit.data.index[0])
+    curve = np.polynomial.legendre.legvander(
+        np.interp(times, times[[0, -1]], [-1, 1]), min(5, len(known) // 2)
+    )
+    streak = known.autocorr() if len(known) > 8 and known.std() > 0 else 0
+    change = (
+        ""
+        if fit.problem.varying
+        else ' If transmission changed, fit with varying="beta", or with an unknown such as "beta@25".'
+    )
+    if streak > 2.6 / len(known) ** 0.5:
+        yield f"the residuals of {name} run in streaks (correlation {streak:.1f} from one to the next).{change}"
+    elif _explains(curve, known):
+        yield f"the residuals of {name} follow a curve.{change}"
+    elif len(known) < 14 and fit.data[name].median() > 100:
+        # Too few for a pattern to show, and too large to miss by counting error.
+        share = np.sqrt(((gaps / np.maximum(fit.data[name], fit.fitted[name])) ** 2).mean())
+        if share > 0.2:
+            yield f"it misses the counts of {name} by about {share:.0%}.{change}"
+
+
+def misfit(fit: "Fit") -> str:
+    signs = [sign for name in fit.data for sign in _patterns(fit, name)]
+    spare = max(len(fit.problem.y) - fit.freedom, 1)
+    if fit.likelihood == "poisson":
+        deviance = np.nansum(fit.residuals.clip(-4, 4) ** 2) if fit.problem.flexible else fit.loss
+        if scipy.stats.chi2.sf(deviance, spare) < 0.001:
+            signs.append(
+                f'the counts scatter {deviance / spare:.2g} times as much as Poisson counts. Use "negative_binomial".'
+            )
+    if not signs:
+        return ""
+    warning = "As it is, the estimates may be far off, and their intervals are too narrow."
+    return f"The model does not fit: {' Also, '.join(signs)} {warning}"
+
+
+def on_reporting(fit: "Fit") -> Iterator[str]:
+    """A weekly rhythm that the fit ignores, and wild counts that it gave little weight."""
+    daily = is_daily(fit.data.index) and fit.model.time_unit == "day"
+    for name, residuals in fit.residuals.items() if daily and not fit.problem.weekday else ():
+        known = residuals.dropna()
+        if len(known) >= 14 and _explains(np.eye(7)[day_of_week(known.index)], known):
+            yield f"The counts of {name} have a weekly rhythm, which weekday=True would model."
+    for name, residuals in fit.residuals.items() if fit.problem.flexible else ():
+        wild = residuals.index[residuals.abs() > 5]
+        if len(wild):
+            listed = ", ".join(str(time).removesuffix(" 00:00:00") for time in wild[:5])
+            more = f" and {len(wild) - 5} more" if len(wild) > 5 else ""
+            yield f"In {name}, {listed}{more} lay far off, as a backlog does, and had little pull."

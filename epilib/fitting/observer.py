@@ -1,0 +1,102 @@
+"""The counts that a model expects, for rows of unknowns."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..changes import Change, schedule
+from ..checks import Refusal
+from ..expressions import evaluate
+from ..solvers.solver import Solver
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+Array = np.ndarray
+Future = tuple[Array, Array] | None  # later times, and the drifting parameter's log[run, time]
+
+
+def model_time(index: pd.Index, first: Any) -> Array:
+    if isinstance(index, pd.DatetimeIndex):
+        return ((index - first) / pd.Timedelta(days=1)).to_numpy()
+    return index.to_numpy(float)
+
+
+class Observer:
+    """At some dates or times, which begin with those of the counts."""
+
+    def __init__(self, problem: "Problem", index: pd.Index) -> None:
+        self.problem, self.index = problem, index
+        ends = model_time(index, problem.data.index[0])
+        if ends[0] < 0:
+            raise Refusal(f"The model starts at t = 0, but the counts begin at {ends[0]:g}.")
+        # A count covers the time since the row before. The first covers as long as the second.
+        first = ends[0] - (ends[1] - ends[0])
+        begins = np.r_[max(first, 0), ends[:-1]]
+        times = np.union1d([0, begins[0]], ends)
+        self.ends, self.begins = times.searchsorted(ends), times.searchsorted(begins)
+        self.early = max(-first, 0)  # how much of the first interval lies before the start
+        # A drifting parameter already forces short steps.
+        options: dict[str, Any] = {"atol": 1e-8, "rtol": 1e-6 if problem.drift else 1e-8}
+        self.solver = Solver(problem.solved, times, **options | problem.options)
+        names = list(problem.solved.values)
+        self.unknowns = [i for i, name in enumerate(problem.free) if name in names]
+        self.columns = [names.index(name) for name in problem.free if name in names]
+
+    def course(self, values: Array, future: Future = None) -> tuple[Array, Array, Array]:
+        """A row of the model's values a run, the switching times, and table[run, period, parameter]."""
+        problem, model = self.problem, self.problem.solved
+        rows = self.solver.row.repeat(len(values), axis=0)
+        rows[:, self.columns] = values[:, self.unknowns]
+        changes = {change[:2]: change for change in model.changes}
+        for key, (time, name) in problem.interventions.items():
+            size: Any = values[:, problem.names.index(key), None]
+            changes[time, name] = Change(time, name, 0.0, size)
+        ordered = tuple(changes[key] for key in sorted(changes))
+        switches, table = schedule(ordered, model.parameters, rows[:, len(model.states) :])
+        if drift := problem.drift:
+            knots = np.log(values[:, problem.knots])
+            edges, logs = drift.knots, knots
+            if future:
+                edges, logs = np.r_[edges, future[0]], np.hstack([logs, future[1]])
+            begins = np.union1d(switches, edges)
+            table = table[:, switches.searchsorted(begins, "right")]
+            factors = np.exp(logs - knots[:, :1])[:, edges.searchsorted(begins, "right") - 1]
+            table[:, :, list(model.parameters).index(drift.name)] *= factors
+            # Before the start, which a delay reads, it has its first value.
+            switches, table = begins[1:], np.ascontiguousarray(table)
+        return rows, switches, table
+
+    def solve(self, values: Array, future: Future = None) -> dict[str, Any]:
+        """Each state and parameter as [run, time]; NaN where a run failed."""
+        model, times = self.problem.solved, self.solver.times
+        rows, switches, table = self.course(values, future)
+        out, status = self.solver.run(rows, course=(switches, table))
+        out[status[:, 0] != 0] = np.nan
+        in_force = table[:, switches.searchsorted(times, "right")] if len(switches) else table
+        named = dict(zip(model.states, out.transpose(2, 0, 1), strict=True))
+        return named | dict(zip(model.parameters, in_force.transpose(2, 0, 1), strict=True))
+
+    def expected(self, values: Array, future: Future = None) -> Array:
+        """means[run, time, series]."""
+        problem, model = self.problem, self.problem.solved
+        named, states = self.solve(values, future), list(model.states)
+        means = np.empty((len(values), len(self.ends), len(problem.quantities)))
+        for j, (quantity, counted) in enumerate(problem.quantities):
+            if quantity.is_Symbol and quantity.name in states:
+                path = named[quantity.name]
+            else:
+                path = evaluate(quantity, named | {"t": self.solver.times}) + 0 * named[states[0]]
+            means[:, :, j] = path[:, self.ends]
+            if counted:
+                means[:, :, j] -= path[:, self.begins]
+                if self.early:  # the model has no past, so its opening rate stands in for one
+                    opening = {name: value[:, 0] for name, value in named.items()} | {"t": 0.0}
+                    rate = evaluate(model.rhs[states.index(quantity.name)], opening)
+                    means[:, 0, j] += self.early * rate
+        for j, (rhythm, columns) in problem.rhythms.items():
+            means[:, :, j] = rhythm.reported(means[:, :, j], values[:, columns], self.index)
+        if "reporting" in problem.free and "reporting" not in model.symbols:
+            means *= values[:, problem.names.index("reporting"), None, None]
+        return means

@@ -1,0 +1,131 @@
+"""Draws of the unknowns from their posterior, in the optimiser's coordinates."""
+
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.linalg
+
+from .optimise import jacobian
+from .smoothing import Linearised
+
+if TYPE_CHECKING:
+    from .result import Fit
+
+Array = np.ndarray
+WALKERS, BURN_IN, KEPT, THIN, ATTEMPTS = 64, 150, 16, 10, 3
+
+
+class ConvergenceWarning(UserWarning):
+    """The draws may not follow the posterior, so bands made from them are unreliable."""
+
+
+def _disagreement(chain: Array) -> Array:
+    """Gelman and Rubin's R-hat for each coordinate of chain[sweep, walker, coordinate]."""
+    within = chain.var(axis=0, ddof=1).mean(axis=0)
+    between = chain.mean(axis=0).var(axis=0, ddof=1)
+    return np.sqrt(1 - 1 / len(chain) + between / np.maximum(within, 1e-300))
+
+
+def _by_walkers(fit: "Fit", generator: np.random.Generator) -> Array:
+    """Differential-evolution Metropolis, uniform within the bounds.
+
+    Proposals are differences between other walkers, so they follow a ridge that a normal
+    approximation at the best fit would cut across.
+    """
+    problem, size = fit.problem, len(fit.best)
+
+    def cost(u: Array) -> Array:
+        inside = ((u >= 0) & (u <= 1)).all(axis=1)
+        return np.where(
+            inside, fit.excess((problem.residuals(u.clip(0, 1)) ** 2).sum(axis=1)), np.inf
+        )
+
+    slopes = jacobian(problem.residuals, fit.best)
+    slopes /= (fit.sigma or 1e-12) if problem.free_scale else 1
+    scales, directions = np.linalg.eigh(slopes.T @ slopes)
+    cloud = generator.normal(size=(WALKERS, size)) / np.sqrt(scales.clip(0) + 100) @ directions.T
+    for _ in range(30):  # draw the poor starts in towards the best fit
+        u = (fit.best + cloud).clip(0, 1)
+        costs = cost(u)
+        cloud[~(costs < 3 * size + 10)] /= 2
+        if (costs < 3 * size + 10).all():
+            break
+
+    def advance(sweeps: int) -> Array:
+        half = WALKERS // 2
+        for _ in range(sweeps):
+            for movers, guides in ((slice(half), u[half:]), (slice(half, None), u[:half])):
+                first, second = (guides[generator.permutation(half)] for _ in range(2))
+                stride = 2.38 / np.sqrt(2 * size) * 10 ** generator.uniform(-1, 0.2, (half, 1))
+                proposal = u[movers] + stride * (first - second)
+                proposed = cost(proposal)
+                accept = proposed - costs[movers] < 2 * generator.exponential(size=half)
+                u[movers][accept], costs[movers][accept] = proposal[accept], proposed[accept]
+        return u.copy()
+
+    advance(BURN_IN)
+    for attempt in range(ATTEMPTS):
+        chain = np.array([advance(THIN * 3**attempt) for _ in range(KEPT)])
+        if (r_hat := _disagreement(chain)).max() < 1.2:
+            break
+    else:
+        warnings.warn(
+            f"The sampler has not converged: R-hat is {r_hat.max():.2f} for "
+            f"{problem.names[r_hat.argmax()]}. The bands may be too narrow; free fewer unknowns, "
+            "or narrow their bounds.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return chain.reshape(-1, size)
+
+
+def _by_linearising(fit: "Fit", count: int, generator: np.random.Generator) -> Array:
+    """Draw a smoothness, then the unknowns from the normal posterior of the linearised counts.
+
+    Growth compounds, so such a draw strays from its counts. Newton steps bring it back to them.
+    """
+    problem, moving = fit.problem, fit.problem.shaping
+    linear = Linearised(problem, fit.best)
+    grid, logs, _ = linear.evidence(problem.tuning.smoothness.jumps)
+    chances = np.cumsum(np.exp(logs - logs.max()))
+    chosen = np.searchsorted(chances, (np.arange(count) + 0.5) / count * chances[-1])
+    chosen, aims = generator.permutation(chosen), generator.normal(size=(count, moving.sum()))
+    for i in np.unique(chosen):
+        mean, precision = linear.posterior(grid[i])
+        root = scipy.linalg.cholesky(precision)
+        aims[chosen == i] = mean + scipy.linalg.solve_triangular(root, aims[chosen == i].T).T
+    levels = linear.levels + (aims - fit.best[moving]) @ linear.slopes.T
+
+    precision = linear.posterior(problem.tuning.smoothness)[1]
+    pull, inverse = linear.weights[:, None] ** 2 * linear.slopes, np.linalg.inv(precision)
+    u = np.tile(fit.best, (count, 1))
+    u[:, moving] = aims.clip(0, 1)
+    astray = np.arange(count)
+    for _ in range(12):
+        gaps = np.nan_to_num(linear.level(u[astray]) - levels[astray], nan=1.0)
+        now = u[np.ix_(astray, moving)]
+        gradient = gaps @ pull + (now - aims[astray]) @ (precision - linear.information)
+        new = (now - gradient @ inverse).clip(0, 1)
+        u[np.ix_(astray, moving)] = new
+        astray = astray[((new - now) @ precision * (new - now)).sum(axis=1) > 1]
+        if not astray.size:
+            break
+    if astray.size > 0.1 * count:
+        warnings.warn(
+            f"The sampler has not converged for {astray.size / count:.0%} of its draws, so the "
+            "bands are unreliable. Free fewer unknowns, or fit a stretch with more cases.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    if 0 < astray.size < count:
+        u[astray] = u[generator.choice(np.setdiff1d(np.arange(count), astray), astray.size)]
+    return u
+
+
+def plausible(fit: "Fit", count: int, generator: np.random.Generator) -> Array:
+    """`count` rows of the unknowns' values."""
+    if fit.problem.drift:
+        return fit.problem.from_unit(_by_linearising(fit, count, generator))
+    u = generator.permutation(_by_walkers(fit, generator))
+    return fit.problem.from_unit(u[np.arange(count) % len(u)])

@@ -1,0 +1,82 @@
+"""A fit as a JSON file.
+
+Version 2 adds fitted interventions, drift and weekdays, and a model's `infections` and `signed`.
+A fit that uses none of these is written as version 1, which earlier releases read.
+"""
+
+import json
+import math
+import uuid
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..checks import Refusal
+from ..model import Model
+from .drift import Smoothness
+from .problem import Problem, Tuning
+
+FORMAT, VERSIONS = "epilib fit", (1, 2)
+
+
+def write(problem: Problem, starts: pd.DataFrame, file: str | Path) -> None:
+    if callable(problem.options.get("history")):
+        raise Refusal("A fit whose history is a function cannot be saved; use a mapping.")
+    index, model = problem.data.index, problem.model
+    dated = isinstance(index, pd.DatetimeIndex)
+    record = {
+        "format": FORMAT,
+        "version": 1,
+        "model": model.declaration,
+        "index_name": index.name,
+        "dates" if dated else "times": [t.isoformat() for t in index] if dated else list(index),
+        "counts": {k: [None if math.isnan(y) else y for y in v] for k, v in problem.data.items()},
+        "observe": {name: str(text) for name, text in problem.observe.items()},
+        "free": problem.free,
+        "likelihood": problem.likelihood,
+        "options": problem.options,
+        "starts": starts.to_dict("list"),
+    }
+    if problem.flexible or problem.interventions or model.infections or model.signed:
+        tuning = problem.tuning._asdict() | {"smoothness": problem.tuning.smoothness._asdict()}
+        record |= {"version": 2, "varying": problem.varying, "weekday": problem.weekday}
+        record |= {"tuning": tuning}
+    text = json.dumps(record, indent=1, ensure_ascii=False, default=float)
+    draft = Path(file).with_suffix(f".{uuid.uuid4().hex}")
+    try:
+        draft.write_text(text + "\n", "utf-8")
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read(file: str | Path) -> tuple[Problem, np.ndarray]:
+    """The problem, and a row for each start's end."""
+    try:
+        record = json.loads(Path(file).read_bytes())
+    except (OSError, ValueError) as error:
+        raise Refusal(f"Cannot read {file} as JSON: {error}.") from None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise Refusal(f"{file} is not a saved fit.")
+    if record.get("version") not in VERSIONS:
+        raise Refusal(
+            f"{file} has format version {record.get('version')!r}, and this epilib reads up to "
+            f"version {VERSIONS[-1]}. Upgrade epilib."
+        )
+    try:
+        index = (
+            pd.DatetimeIndex(record["dates"]) if "dates" in record else pd.Index(record["times"])
+        )
+        data = pd.DataFrame(record["counts"], index.rename(record["index_name"]), dtype=float)
+        keys = ["observe", "free", "likelihood", "options"]
+        keys += ["varying", "weekday"] if record["version"] == 2 else []
+        problem = Problem(Model(**record["model"]), data, *(record[key] for key in keys))
+        if record["version"] == 2:
+            tuning = Tuning(**record["tuning"])
+            smoothness = Smoothness(**record["tuning"]["smoothness"])
+            smoothness = smoothness._replace(jumps=tuple(smoothness.jumps))
+            problem.tuning = tuning._replace(smoothness=smoothness)
+        return problem, np.array([record["starts"][k] for k in (*problem.names, "loss")], float).T
+    except (KeyError, TypeError, IndexError, ValueError) as error:
+        raise Refusal(f"The saved fit {file} is damaged: {error!r}.") from None

@@ -1,0 +1,53 @@
+"""The weekly rhythm of reports: a factor for each weekday, and days that report with the next."""
+
+import numpy as np
+import pandas as pd
+
+from ..checks import Refusal
+
+Array = np.ndarray
+DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+BUSY = 10  # counts a day, among which a zero means that nobody reported
+
+
+def is_daily(index: pd.Index) -> bool:
+    gaps = index[1:] - index[:-1]
+    return bool((gaps == (pd.Timedelta(days=1) if index.dtype.kind == "M" else 1)).all())
+
+
+def day_of_week(index: pd.Index) -> Array:
+    """From 0 for Monday. Numbered days count from a Monday at t = 0."""
+    if isinstance(index, pd.DatetimeIndex):
+        return index.day_of_week.to_numpy()
+    return index.to_numpy(float).round().astype(int) % 7
+
+
+class Rhythm:
+    """For one series of daily counts."""
+
+    def __init__(self, counts: pd.Series) -> None:
+        if not is_daily(counts.index) or counts.count() < 14:
+            raise Refusal(
+                "weekday=True needs a row for every day, and at least 14 counts. Give a missing "
+                "day as NaN, or leave weekday out."
+            )
+        days, zero = day_of_week(counts.index), counts == 0
+        # Clipped, so that a backlog does not make its neighbours look busy.
+        level = counts.clip(upper=4 * counts.rolling(7, 1, center=True).quantile(0.8))
+        level = level.rolling(7, 1, center=True).mean()
+        never = (counts.groupby(days).transform("max") == 0) & (level.sum() > 7 * BUSY)
+        self.silent = (zero & (never | (level >= BUSY))).to_numpy()
+        # A weekday that was silent on its last two turns is taken to stay so.
+        self.closed = np.array([self.silent[days == day][-2:].all() for day in range(7)])
+        self.closed &= not self.closed.all()
+
+    def reported(self, means: Array, factors: Array, index: pd.Index) -> Array:
+        """means[run, day] as they are reported, over an `index` that may go on past the counts."""
+        days = day_of_week(index)
+        means = means * (factors / factors.mean(axis=1, keepdims=True))[:, days]
+        silent = np.r_[self.silent, self.closed[days[len(self.silent) :]]]
+        for day in np.flatnonzero(silent):
+            if day + 1 < len(index):
+                means[:, day + 1] += means[:, day]
+            means[:, day] = 0
+        return means
