@@ -1,6 +1,10 @@
 """The reader's command, URLs, size limit, and the publishers' own files where they are at hand."""
 
+import bz2
+import gzip
 import http.server
+import io
+import lzma
 import subprocess
 import sys
 import threading
@@ -69,6 +73,26 @@ def test_size_limit(tmp_path, url, monkeypatch):
     monkeypatch.setattr(source, "MAX_BYTES", 10)
     with pytest.raises(ValueError, match="too large: at least"):
         read_cases(url + "/unsized")
+
+
+def zipped(data):
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("folder/cases.csv", data)
+        archive.writestr("__MACOSX/._cases.csv", "")
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress, zipped])
+def test_compressed_files(tmp_path, monkeypatch, compress):
+    (path := tmp_path / "cases.packed").write_bytes(compress(CLEAN))
+    np.testing.assert_array_equal(read_cases(path), [4, 1.234, np.nan, 12e6])
+    path.write_bytes(compress(CLEAN)[:-12])
+    with pytest.raises(ValueError, match="cannot be unpacked"):
+        read_cases(path)
+    monkeypatch.setattr(source, "MAX_BYTES", 1000)
+    path.write_bytes(compress(CLEAN * 100))
+    with pytest.raises(ValueError, match="too large"):
+        read_cases(path)
 
 
 def test_command_prints_csv_that_reads_back(tmp_path):

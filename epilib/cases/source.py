@@ -1,9 +1,11 @@
-"""From a path or URL to rows of text: the size limit, encodings, delimiters and workbooks."""
+"""From a path or URL to rows of text: the size limit, compression, delimiters and workbooks."""
 
-import codecs
+import bz2
 import csv
+import gzip
 import http.client
 import io
+import lzma
 import os
 import re
 import urllib.parse
@@ -11,11 +13,12 @@ import urllib.request
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
 from epilib.cases.cells import is_date
+from epilib.cases.decoding import open_text
 
 from ..checks import Refusal
 
@@ -25,35 +28,29 @@ TIMEOUT_SECONDS = 30
 
 Row = tuple[int, list[str]]  # the line number, and the cells
 
-# UTF-32 comes first because its mark begins with that of UTF-16.
-MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+ZIP = b"PK\x03\x04"
+COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
 }
-OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"\x1f\x8b": "compressed with gzip",
-    b"%PDF": "a PDF",
-    b"<!doctype html": "a web page",
-    b"<html": "a web page",
-}
+# zipfile raises RuntimeError for a password or a method that it lacks.
+ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, RuntimeError)
 # openpyxl has no error class of its own: these come from the zip, the XML and the cells.
-WORKBOOK_ERRORS = (zipfile.BadZipFile, zlib.error, SyntaxError, LookupError, OSError, EOFError)
+WORKBOOK_ERRORS = (*ARCHIVE_ERRORS, SyntaxError, LookupError)
 
 
 def load(source: str | os.PathLike[str]) -> bytes:
-    """Return the bytes at a path or an http(s) URL."""
+    """Return the bytes at a path or an http(s) URL, unpacked if they are compressed."""
     if not isinstance(source, str | os.PathLike):
         raise Refusal(f"The source must be a path or a URL, not a {type(source).__name__}.")
     try:
         if isinstance(source, str) and re.match("https?://", source, re.IGNORECASE):
-            return _download(source)
+            return _unpack(_download(source))
         path = Path(source).expanduser()
         _check_size(path.stat().st_size)
         with path.open("rb") as file:
-            return _read(file)
+            return _unpack(_read(file))
     except (OSError, http.client.HTTPException) as error:
         reason = getattr(error, "strerror", None) or error
         raise Refusal(f"Cannot read {source}: {reason}.") from error
@@ -80,6 +77,22 @@ def _read(stream: IO[bytes]) -> bytes:
     return buffer.getvalue()
 
 
+def _unpack(data: bytes) -> bytes:
+    try:
+        for start, unpacked in COMPRESSIONS.items():
+            if data.startswith(start):
+                return _read(unpacked(io.BytesIO(data)))
+        if data.startswith(ZIP):
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            _check_size(sum(item.file_size for item in archive.infolist()), "unpacked, ")
+            files = [name for name in archive.namelist() if not re.search("/$|^__MACOSX", name)]
+            if len(files) == 1:  # a workbook is a zip archive of many
+                return _unpack(_read(archive.open(files[0])))
+    except ARCHIVE_ERRORS as error:
+        raise Refusal(f"The compressed or xlsx file cannot be unpacked: {error}.") from error
+    return data
+
+
 def _check_size(size: int, qualifier: str = "") -> None:
     if size > MAX_BYTES:
         raise Refusal(
@@ -89,39 +102,12 @@ def _check_size(size: int, qualifier: str = "") -> None:
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04")
+    return data.startswith(ZIP)
 
 
-def text_encoding(data: bytes) -> str:
-    """Name the encoding of a text file, or say what else the file is."""
-    for start, kind in OTHER_FORMATS.items():
-        if data[:200].lstrip().lower().startswith(start.lower()):
-            raise Refusal(f"The file is {kind}. Give the table itself, as CSV, TSV or xlsx.")
-    for mark, encoding in MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    if (head := data[:1000]).count(0) > len(head) / 4:
-        return "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    return "utf-8-sig"
-
-
-def _windows_letters(error: UnicodeError) -> tuple[str, int]:
-    """Read bytes that are not UTF-8 as Windows text, so that a file may even mix the two.
-
-    Windows-1252 and -1254 differ in a few letters only, and `fold` treats those alike.
-    """
-    if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
-        raise error
-    stray = error.object[error.start : error.start + 1]
-    return stray.decode("cp1254", "ignore") or stray.decode("cp1252", "replace"), error.start + 1
-
-
-codecs.register_error("epilib.windows", _windows_letters)
-
-
-def text_rows(data: bytes, encoding: str, delimiter: str) -> Iterator[Row]:
+def text_rows(data: bytes, delimiter: str) -> Iterator[Row]:
     """Yield the rows that are not empty."""
-    text = io.TextIOWrapper(io.BytesIO(data), encoding, "epilib.windows", newline="")
+    text = open_text(data)
     reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
@@ -131,8 +117,6 @@ def text_rows(data: bytes, encoding: str, delimiter: str) -> Iterator[Row]:
             if any(map(str.strip, cells)):
                 yield line, cells
             line = reader.line_num + 1
-    except UnicodeError as error:
-        raise Refusal(f"The file is damaged {encoding} text. Save it as UTF-8.") from error
     except csv.Error as error:
         raise Refusal(f"Line {line} has an unclosed quote or is not text: {error}.") from error
 
@@ -152,12 +136,12 @@ def worksheets(data: bytes) -> dict[str, Iterator[Row]]:
     import openpyxl  # slow to import, and most files are text
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            _check_size(sum(item.file_size for item in archive.infolist()), "unpacked, ")
         with warnings.catch_warnings(action="ignore"):  # about styles, which we do not read
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except WORKBOOK_ERRORS as error:
-        raise Refusal(f"The file is a zip archive but no sound xlsx file: {error}.") from error
+        raise Refusal(
+            f"The zip archive is neither one table nor a sound xlsx file: {error}."
+        ) from error
     return {sheet.title: _sheet_rows(sheet) for sheet in book.worksheets}
 
 

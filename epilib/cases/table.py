@@ -6,7 +6,7 @@ from itertools import chain, islice, takewhile
 
 from epilib.cases.cells import is_date, is_number
 from epilib.cases.names import PERIOD, fold, listing, names_date, suggest
-from epilib.cases.source import Row, is_workbook, text_encoding, text_rows, worksheets
+from epilib.cases.source import Row, is_workbook, text_rows, worksheets
 
 from ..checks import Refusal
 
@@ -42,11 +42,10 @@ def find_table(data: bytes, sheet: str | None) -> Table:
 def _in_text(data: bytes) -> list[Table]:
     if not data or data.isspace():
         raise Refusal("The file is empty.")
-    encoding = text_encoding(data)
     tables, errors = [], []
     for delimiter in DELIMITERS:
         try:
-            tables.append(_locate(text_rows(data, encoding, delimiter)))
+            tables.append(_locate(text_rows(data, delimiter)))
         except ValueError as error:  # perhaps only the wrong delimiter
             errors.append(error)
     if errors and not any(table and table.certainty > 1 for table in tables):
