@@ -1,45 +1,38 @@
 """Read a scenario file, CSV or YAML, and refuse it whole if anything in it is wrong."""
 
-import codecs
-import csv
-import io
 import re
 import unicodedata
-from dataclasses import dataclass
+import warnings
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from epilib.cases.decoding import encoding_doubts, open_text
+from epilib.cases.names import fold
+from epilib.checks import Caveat, Refusal
 from epilib.runner.notebooks import Notebook
 from epilib.runner.outputs import digest
-from epilib.runner.parameters import Numeral, assign, check_name, is_file
+from epilib.runner.parameters import assign, check_name, is_file
+from epilib.runner.scenario_files import Numerals, Row, csv_rows, listed, yaml_rows
 
-MOST_PROBLEMS = 20
-# 1.250 is either a little over one or well over a thousand.
-GROUPED = r"[-+]?[1-9]\d{0,2}([.,])\d{3}"
-
-
-@dataclass(frozen=True)
-class Row:
-    """A scenario as written: where it is in the file, and its cells by column."""
-
-    place: str
-    cells: list[tuple[str, Any]]
+REMARKS = re.compile(
+    r"(note|remark|comment|description|reason|explanation|rationale|reference|source)s?|why"
+    r"|(not|aciklama|kaynak|yorum)(lar)?|bemerkung(en)?|kommentar|(remarque|commentaire|nota)s?"
+)
 
 
 def read_scenarios(
     path: Path, notebook: Notebook, base: dict[str, Any]
 ) -> dict[str, dict[str, Any]]:
     """Each scenario's parameters by its name. `base` holds those that all of them share."""
-    text = _decode(path)
+    notes: list[str] = []
     try:
-        is_yaml = path.suffix.lower() in (".yaml", ".yml")
-        rows, numeral = (_yaml_rows(text), str) if is_yaml else _csv_rows(text, notebook)
-        if not rows:
-            raise ValueError("it holds no scenarios")
-    except (ValueError, csv.Error, yaml.YAMLError) as error:
-        raise ValueError(f"{path}: {error}") from None
+        rows, numerals = _rows(path, notebook, notes)
+    except OSError as error:
+        raise Refusal(f"cannot read the scenario file {path}: {error.strerror}") from None
+    except (Refusal, yaml.YAMLError) as error:
+        raise Refusal(f"{path}: {error}") from None
 
     scenarios: dict[str, dict[str, Any]] = {}
     places: dict[str, str] = {}
@@ -48,13 +41,16 @@ def read_scenarios(
         name, parameters, seen = "", dict(base), set()
         for column, raw in row.cells:
             try:
-                key = "name" if column.lower() == "name" else check_name(notebook, column)
+                if not (key := _key(notebook, column, notes)):
+                    continue
                 if key in seen:
-                    raise ValueError("it is given twice")
+                    raise Refusal("it is given twice")
                 seen.add(key)
                 if key == "name":
                     name = " ".join(raw.split()) if isinstance(raw, str) else ""
                 elif raw != "":
+                    whole = type(notebook.defaults.get(key)) is int
+                    numeral = numerals.reader(whole, notes) if numerals else str
                     assign(parameters, notebook, key, _beside(path, raw), numeral)
             except ValueError as error:
                 problems.append(f"{row.place}, column {column!r}: {error}")
@@ -67,7 +63,10 @@ def read_scenarios(
         places.setdefault(folder, row.place)
         scenarios[name] = parameters
     if problems:
-        raise ValueError(f"{path}: {_listed(problems)}")
+        raise Refusal(f"{path}: {listed(problems)}")
+    for note in dict.fromkeys(notes):
+        # It points to the user's file, not to a line of ours.
+        warnings.warn_explicit(note, Caveat, str(path), 0)
     return scenarios
 
 
@@ -81,128 +80,40 @@ def folder_name(name: str) -> str:
     return f"{safe.replace('.', '_')}_{digest(name.encode('utf-8', 'replace'))[:8]}"
 
 
-def _listed(problems: list[str]) -> str:
-    shown, more = problems[:MOST_PROBLEMS], len(problems) - MOST_PROBLEMS
-    return "\n  ".join(["nothing was run.", *shown, *([f"and {more} more"] if more > 0 else [])])
+def _rows(path: Path, notebook: Notebook, notes: list[str]) -> tuple[list[Row], Numerals | None]:
+    data = path.read_bytes()
+    if "\0" in (text := open_text(data).read()):
+        raise Refusal("it is not a text file; save it as CSV or YAML")
+    notes += encoding_doubts(data)
+    if path.suffix.lower() in (".yaml", ".yml"):
+        rows, numerals = yaml_rows(text), None
+    else:
+        rows, numerals = csv_rows(text, lambda column: _key(notebook, column, notes), notes)
+    if not rows:
+        raise Refusal("it holds no scenarios")
+    return rows, numerals
+
+
+def _key(notebook: Notebook, column: str, notes: list[str]) -> str | None:
+    """What a column sets: "name", a parameter, an intervention, or nothing if it holds remarks."""
+    if fold(column) == "name":
+        return "name"
+    parameter, at, day = (part.strip() for part in column.partition("@"))
+    if parameter not in notebook.defaults:
+        alike = [name for name in notebook.defaults if fold(name) == fold(parameter)]
+        if column.startswith("#") or not alike and REMARKS.fullmatch(fold(column)):
+            return None
+        # A model may have both N and n, and "beta %" is not beta.
+        if len(alike) == 1 and re.fullmatch(r"[\w ]+", parameter):
+            notes.append(f"The column {parameter!r} was read as the parameter {alike[0]!r}.")
+            parameter = alike[0]
+    try:
+        return check_name(notebook, parameter + at + day)
+    except ValueError as error:
+        advice = "" if at else " To have a column ignored, begin its header with #."
+        raise Refusal(f"{error}{advice}") from None
 
 
 def _beside(path: Path, raw: Any) -> Any:
     """A data file is looked for where the user stands, then beside the scenario file."""
     return str(path.parent / raw) if is_file(raw, path.parent) and not is_file(raw) else raw
-
-
-def _decode(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise ValueError(f"cannot read the scenario file {path}: {error.strerror}") from None
-    marked = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ["utf-16"] if marked else ["utf-8-sig", "cp1254"]:
-        try:
-            if "\0" not in (text := data.decode(encoding)):
-                return text
-        except UnicodeDecodeError:
-            continue
-    raise ValueError(f"{path} is not a text file; save it as CSV or YAML")
-
-
-def _csv_rows(text: str, notebook: Notebook) -> tuple[list[Row], Numeral]:
-    # No column's name holds a separator, so the first one in the file is the file's.
-    first = re.search("[;,\t]", text.lstrip("\r\n").partition("\n")[0])
-    delimiter = first[0] if first else ","
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
-    try:
-        lines = [(number, [cell.strip() for cell in row]) for number, row in enumerate(reader, 1)]
-    except csv.Error as error:
-        raise ValueError(f"row {reader.line_num}: check the quotation marks ({error})") from None
-    lines = [(number, row) for number, row in lines if any(row) and row[0].lower() != "sep="]
-    if not lines:
-        return [], str
-    (top, header), *body = lines
-
-    problems = []
-    if "name" not in map(str.lower, header):
-        problems.append(f"row {top}: there is no column 'name'")
-    for position, column in enumerate(header):
-        try:
-            if column and column in header[:position]:
-                raise ValueError("it is given twice")
-            if column and column.lower() != "name":
-                check_name(notebook, column)
-        except ValueError as error:
-            problems.append(f"row {top}, column {column!r}: {error}")
-    for number, row in body:
-        problems += [
-            f"row {number}, column {position + 1}: {cell!r} has no heading"
-            + ("; is a comma in this row a decimal comma?" if delimiter == "," else "")
-            for position, cell in enumerate(row)
-            if cell and not any(header[position : position + 1])
-        ]
-    if problems:
-        raise ValueError(_listed(problems))
-    rows = [
-        Row(f"row {number}", [pair for pair in zip(header, row, strict=False) if pair[0]])
-        for number, row in body
-    ]
-    values = [cell for row in rows for column, cell in row.cells if column.lower() != "name"]
-    return rows, _numeral(values, delimiter)
-
-
-def _numeral(cells: list[str], delimiter: str) -> Numeral:
-    """Read decimal commas and thousands separators, without guessing where both would do."""
-    marks = {
-        match[1]
-        for cell in cells
-        if (match := re.fullmatch(r"[-+]?\d*([.,])\d+([eE][-+]?\d+)?", plain := cell.strip("%")))
-        and not re.fullmatch(GROUPED, plain)
-    }
-    native = {",": ".", ";": ","}.get(delimiter)
-
-    def numeral(text: str) -> str:
-        text = re.sub(r"(?<=\d)[ \u00a0\u202f](?=\d{3}(?!\d))", "", text)
-        if lone := re.fullmatch(GROUPED, text):
-            if lone[1] == native or marks == {lone[1]}:
-                return text.replace(",", ".")
-            raise ValueError(
-                f"{text!r} could be {text.replace(lone[1], '')} or a decimal; "
-                f"write {text.replace(lone[1], '')} or {text}0"
-            )
-        if grouped := re.fullmatch(GROUPED + r"(\1\d{3})*((?!\1)[.,]\d+)?", text):
-            text = text.replace(grouped[1], "")
-        return text.replace(",", ".")
-
-    return numeral
-
-
-def _yaml_rows(text: str) -> list[Row]:
-    """A list of mappings that each have a name, or a mapping from names to parameters."""
-    # Nodes, not values: they keep line numbers and repeated keys, and 1e-10 or `no` as typed.
-    root = yaml.compose(text, yaml.SafeLoader)
-    if isinstance(root, yaml.MappingNode) and [key.value for key, _ in root.value] == ["scenarios"]:
-        root = root.value[0][1]
-    if root is None:
-        return []
-    if isinstance(root, yaml.ScalarNode):
-        raise ValueError("expected a list of scenarios, each with a name")
-    rows = []
-    for number, item in enumerate(root.value, 1):
-        name, node = item if isinstance(item, tuple) else (None, item)
-        place = f"row {number} (line {(name or node).start_mark.line + 1})"
-        if not isinstance(node, yaml.MappingNode) and _plain(node) != "":
-            raise ValueError(f"{place}: expected lines of the form `parameter: value`")
-        pairs = node.value if isinstance(node, yaml.MappingNode) else []
-        cells = [(str(key.value), _plain(value)) for key, value in pairs]
-        rows.append(Row(place, ([("name", _plain(name))] if name else []) + cells))
-    return rows
-
-
-def _plain(node: yaml.Node, depth: int = 0) -> Any:
-    if depth > 4:
-        raise ValueError(f"line {node.start_mark.line + 1}: the value is nested too deeply")
-    if isinstance(node, yaml.SequenceNode):
-        return [_plain(item, depth + 1) for item in node.value]
-    if isinstance(node, yaml.MappingNode):
-        return {str(key.value): _plain(value, depth + 1) for key, value in node.value}
-    return "" if node.tag.endswith(":null") and not depth else node.value

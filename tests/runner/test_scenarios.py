@@ -3,6 +3,7 @@ from pathlib import PurePosixPath, PureWindowsPath
 
 import pytest
 
+from epilib import Caveat, Refusal
 from epilib.resources import ROOT
 from epilib.runner.notebooks import Notebook, find
 from epilib.runner.scenarios import folder_name, read_scenarios
@@ -55,6 +56,7 @@ def read(tmp_path):
         (TURKISH, "csv", "cp1254"),
         ("sep=;\r\n" + TURKISH, "csv", "utf-8"),
         (TURKISH.replace(";", "\t"), "txt", "utf-16"),
+        (PLAIN, "csv", "utf-16-le"),
         (QUOTED, "csv", "utf-8"),
         (LISTED, "yaml", "utf-8"),
         (MAPPED, "yml", "utf-8"),
@@ -104,6 +106,11 @@ def test_every_problem_is_named_by_row_and_column(read):
         ("beta\n1", "csv", "no column 'name'"),
         ("name,betta\na,", "csv", "row 1, column 'betta'.*Did you mean 'beta'"),
         ("name,beta,beta\na,1,2", "csv", "twice"),
+        ("name,beta,BETA\na,1,2", "csv", "twice"),
+        ("name,beta,author\na,1,me", "csv", "begin its header with #"),
+        ("name,beta,notes\na,0,9", "csv", "row 2, column 'notes'.*decimal comma"),
+        ('name,beta\na,"1,200"', "csv", "could be 1200 or a decimal"),
+        ("name,days\na,1.200", "csv", "expected a whole number"),
         ("name,beta\na,0,9", "csv", "row 2, column 3.*decimal comma"),
         ('name,beta\n"a,1\nb,2', "csv", "quotation marks"),
         ("PK\x03\x04\0\0", "xlsx", "not a text file"),
@@ -115,7 +122,7 @@ def test_every_problem_is_named_by_row_and_column(read):
     ],
 )
 def test_a_bad_file_is_refused(read, text, suffix, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(Refusal, match=message):
         read(text, suffix)
 
 
@@ -136,3 +143,44 @@ def test_the_shipped_examples_suit_their_notebooks():
     assert examples
     for path in examples:
         assert len(read_scenarios(path, find(path.stem), {})) > 1
+
+
+def sample(name):
+    return (ROOT / "tests" / "data" / f"scenario_{name}.csv").read_bytes().decode("latin-1")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("text", "suffix"),
+    [
+        (sample("notes"), "csv"),
+        ("Masks, and what they do\n\nname;beta;Açıklama\npaper\nmasks;0,8;1,5 kat az", "csv"),
+        ("#who,name,beta,Comments\nme,paper\nyou,masks,0.8,a guess", "csv"),
+        ("paper:\nmasks: {beta: 0.8, notes: a guess}", "yaml"),
+    ],
+)
+def test_remarks_and_a_title_do_no_harm(read, text, suffix):
+    assert read(text, suffix) == {"paper": {}, "masks": {"beta": 0.8}}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "message"),
+    [
+        (sample("thousands"), {"days": 1200}, "'1,200'.*read as 1200"),
+        ("name;days\nlong run;1.200", {"days": 1200}, "read as 1200"),
+        ('name,days,beta\nlong run,"2,000",0.8', {"days": 2000, "beta": 0.8}, "read as 2000"),
+        ("NAME,BETA,Beta@3\nlong run,2,1", {"beta": 2, "changes": {"beta@3": 1}}, "as the param"),
+        ("short run,3\nname,days\nlong run,9", {"days": 9}, "Row 1 is above the header"),
+    ],
+)
+def test_what_is_mended_is_said(read, text, expected, message):
+    with pytest.warns(Caveat, match=message):
+        assert read(text) == {"long run": expected}
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_name_that_may_be_garbled_is_warned_of(read):
+    assert read("name\nüç aşı", encoding="cp1254") == {"üç aşı": {}}
+    for text, encoding in [(sample("cp1251"), "latin-1"), ("name,beta\nŁódź,0.8", "cp1250")]:
+        with pytest.warns(Caveat, match="not UTF-8.*line 2"):
+            assert list(read(text, encoding=encoding).values()) == [{"beta": 0.8}]
