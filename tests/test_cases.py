@@ -229,7 +229,7 @@ def test_other_regions_can_settle_the_order_of_day_and_month(read):
     [
         ("", {}, "empty"),
         ("date,new_cases\n", {}, "no table"),
-        ("day,new_cases\n1,3\n2,8\n", {}, "Line 2: '1' is not a date"),
+        ("day,new_cases\n1,3\n2b,8\n", {}, "Line 3: '2b' is not a number"),
         ("<!DOCTYPE html><html>", {}, "web page"),
         (b"PK\x03\x04 cut short", {}, "xlsx"),
         (plain(NEW).encode("utf-16")[:-1], {}, "damaged utf-16"),

@@ -25,6 +25,7 @@ WEEKDAY = re.compile(
     r"|pazartesi|sali|carsamba|persembe|cuma|cumartesi|pazar|pzt|sal|car|per|cum|cmt|paz"
 )
 CLOCK = re.compile(r"[T\s,]\s*\d\d?:\d\d.*", re.IGNORECASE)
+ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d?)", re.IGNORECASE)
 SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 BLANK = {"", "-", "--", "–", "—", ".", "..", "...", "?"}
@@ -39,18 +40,18 @@ NUMBER = {
 SCIENTIFIC = re.compile(r"[+-]?\d+([.,]\d+)?e[+-]?\d\d?")
 
 
-def _bare(cell: str) -> str:
+def bare(cell: str) -> str:
     """Drop odd spaces, and the marks with which a spreadsheet keeps a cell as text."""
     return " ".join(re.sub("[\u200b-\u200f\ufeff\x1a]", "", cell).split()).lstrip("=").strip("'\"")
 
 
-def _date(cell: str, order: str) -> date | None:
+def read_date(cell: str, order: str) -> date | None:
     """Read one date. `order` ("dmy", "mdy" or "ymd") applies where the cell does not show it."""
-    text = CLOCK.sub("", _bare(cell))
+    text = CLOCK.sub("", bare(cell))
     if len(text) > 40:
         return None
     try:
-        if week := re.fullmatch(r"(\d{4})-?W(\d\d?)", text, re.IGNORECASE):
+        if week := ISO_WEEK.fullmatch(text):
             return date.fromisocalendar(int(week[1]), int(week[2]), 7)
         if re.fullmatch(r"(19|20)\d{6}", text):
             return date.fromisoformat(text)
@@ -76,10 +77,29 @@ def _date(cell: str, order: str) -> date | None:
         return None
 
 
+def read_month(cell: str, labelled: bool) -> date | None:
+    """The first day of "2017-01", "Jan 2017" or "2017M01".
+
+    Only if a header says month, `labelled`, are "201701" and a spreadsheet's "Jan-17" sure to be one.
+    """
+    text = re.sub(r"(?<=\d)M(?=\d)", "-", bare(cell))
+    if labelled:
+        text = re.sub(r"^(\d{4})(\d\d)$", r"\1-\2", text)
+    elif is_number(text):
+        return None
+    fields = [fold(field) for field in re.findall(r"\d+|[^\W\d_]+", text)]
+    if len(fields) != 2:
+        return None
+    month, year = fields[::-1] if fields[0].isdigit() and len(fields[0]) == 4 else fields
+    if len(year) == 4 or labelled and month in MONTHS:
+        return read_date(f"1 {month} {year}", "dmy")
+    return None
+
+
 def is_date(cell: str) -> bool:
     """Whether a cell is written as a date; a spreadsheet's day number could be a count."""
     numeric = any(pattern.fullmatch(cell.strip()) for pattern in NUMBER.values())
-    return not numeric and bool(_date(cell, "dmy") or _date(cell, "mdy"))
+    return not numeric and bool(read_date(cell, "dmy") or read_date(cell, "mdy"))
 
 
 def parse_dates(
@@ -98,7 +118,7 @@ def parse_dates(
     orders = ["mdy", "dmy"] if dayfirst is None else ["dmy" if dayfirst else "mdy"]
     readings, misfits = {}, []
     for order in orders:
-        reading = {cell: day for cell in line_of if (day := _date(cell, order))}
+        reading = {cell: day for cell in line_of if (day := read_date(cell, order))}
         if len(reading) == len(line_of):
             readings[order] = reading
         else:
@@ -109,7 +129,7 @@ def parse_dates(
     order = next(iter(readings))
     if len(readings) == 2 and readings["dmy"] != readings["mdy"]:
         unclear = [cell for cell in line_of if readings["dmy"][cell] != readings["mdy"][cell]]
-        fitting = [o for o in orders if all(_date(cell, o) for cell in others if is_date(cell))]
+        fitting = [o for o in orders if all(read_date(cell, o) for cell in others if is_date(cell))]
         if len(fitting) == 1:
             order = fitting[0]
         elif consecutive:
@@ -125,7 +145,7 @@ def parse_dates(
             )
 
     # 20-03-01, 20-03-02, ... would otherwise be read as one day in each of several years.
-    year_first = [day for cell in line_of if (day := _date(cell, "ymd"))]
+    year_first = [day for cell in line_of if (day := read_date(cell, "ymd"))]
     yearly = len({(day.month, day.day) for day in readings[order].values()}) < len(year_first)
     fits = len(year_first) == len(line_of)
     if dayfirst is None and fits and yearly and _span(year_first) < _span(readings[order].values()):
@@ -139,7 +159,7 @@ def _span(days: Collection[date]) -> timedelta:
 
 def _why_no_dates(misfits: list[str], line_of: dict[str, int], dayfirst: bool | None) -> str:
     for cell, line in line_of.items():
-        if not (_date(cell, "dmy") or _date(cell, "mdy")):
+        if not (read_date(cell, "dmy") or read_date(cell, "mdy")):
             return f"Line {line}: {cell!r} is not a date. Write it like 2020-03-31."
     places = [f"{cell!r} on line {line_of[cell]}" for cell in misfits]
     if dayfirst is None:
@@ -158,7 +178,7 @@ def _number(text: str, mark: str) -> float | None:
 
 
 def _number_text(cell: str) -> str:
-    text = _bare(cell).lower()
+    text = bare(cell).lower()
     return re.sub(r"^[−–](?=\d)", "-", text)
 
 
@@ -169,6 +189,10 @@ def is_number(cell: str) -> bool:
 
 def is_blank(cell: str) -> bool:
     return _number_text(cell) in BLANK
+
+
+def is_text(cell: str) -> bool:
+    return not (is_blank(cell) or is_number(cell) or is_date(cell))
 
 
 def parse_counts(

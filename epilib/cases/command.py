@@ -6,13 +6,14 @@ import re
 import sys
 import warnings
 
-from epilib.cases.reader import REPEATED, CaseDataWarning, read_cases
+from epilib.cases.reader import GAPS, REPEATED, CaseDataWarning, read_cases
 
 SWITCHES = {
     "cumulative=True": "--cumulative",
     "cumulative=False": "--no-cumulative",
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--no-dayfirst",
+    "line_list=True": "--line-list",
 }
 
 
@@ -22,13 +23,20 @@ def _parser() -> argparse.ArgumentParser:
         description="Print new counts by date as CSV, and notes on the data to standard error.",
     )
     add, switch = parser.add_argument, argparse.BooleanOptionalAction
-    add("source", metavar="FILE", help="path or URL of a CSV, TSV or xlsx file")
+    add("source", metavar="FILE", help="path or URL of a text or xlsx table, perhaps compressed")
     add("--region", metavar="R", help="a country, its code or a province")
     add("--column", metavar="C", help="header or subject of the counts (default: cases)")
     add("--cumulative", action=switch, help="whether the counts are a running total")
     add("--dayfirst", action=switch, help="whether 01/02/2020 is 1 February")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--repeated", choices=REPEATED, default="missing", help="for dates with conflicting rows")
+    add(
+        "--gaps",
+        choices=GAPS,
+        default="missing",
+        help="merge: a report covers the time since the last",
+    )
+    add("--line-list", action="store_true", help="each row of the file is one case")
     add("--date-column", metavar="C", help="header of the dates")
     add("--sheet", metavar="NAME", help="the worksheet of an xlsx file")
     return parser
@@ -38,7 +46,7 @@ def _with_flags(message: str) -> str:
     """Name the command's flags where the library names its arguments."""
     for argument, flag in SWITCHES.items():
         message = message.replace(argument, flag)
-    message = re.sub(r"\b(decimal|repeated)=(?=\")", r"--\1 ", message)
+    message = re.sub(r"\b(decimal|repeated|gaps)=(?=\")", r"--\1 ", message)
     return re.sub(r"\b(\w+)=\.\.\.", lambda match: "--" + match[1].replace("_", "-"), message)
 
 

@@ -1,4 +1,4 @@
-"""What headers mean, in English and Turkish, however they are spelt."""
+"""What headers and labels mean, above all in English and Turkish, however they are spelt."""
 
 import difflib
 import re
@@ -9,8 +9,17 @@ from collections.abc import Iterable
 LETTERS = str.maketrans("ıýðþÝÐÞ", "iigsIGS")
 
 DATE = {"date", "dates", "daterep", "datetime", "timestamp", "tarih", "tarihi", "tarihler"}
-PERIOD = {"day", "gun", "week", "hafta", "time", "zaman", "yearweek", "weekending"}
-DATE_PARTS = [{"year", "yil"}, {"month", "ay"}, {"day", "gun"}]
+UNITS = {  # in the order in which they are tried, as "year_week" holds weeks
+    "week": "weeks?|wk|hafta|woche|kw|semaine|semana|settimana",
+    "month": "months?|ay|monat|mois|mes|mese",
+    "day": "days?|gun|tag|jour|dia|giorno",
+    "year": "year|yr|yil|jahr|annee|ano|anno",
+    "time": "time|t|zaman|period|donem",
+}
+QUALIFIERS = (
+    "iso|epi|epidemiological|mmwr|cdc|calendar|kalender|melde|decimal|report(ing)?|onset|outbreak"
+    "|number|num|no|nr|index|of|in|ending|year|yil|time|since.*"
+)
 
 # Headers of places, from the largest to the smallest.
 PLACES = [
@@ -32,6 +41,45 @@ SUBJECTS = {
     "deaths": {"deaths", "death", "vefat", "olum", "olumler"},
     "recovered": {"recovered", "recoveries", "iyilesen"},
 }
+# Other words that leave no doubt that a column holds counts.
+COUNTS = re.compile(
+    r"n|values?|freq(uency)?|cases?|deaths?|recovered|infect(ed|ions?|ives?)|positives?|patients"
+    r"|admissions|hospitali[sz](ed|ations)|notifications|tests|vaka|vefat|hasta|casos|cas|casi|falle|anzahl"
+)
+
+# A row's label names a total if it has one of these words,
+SUM = re.compile(
+    r"(sub|grand)?tota(l|ls|le|les|li|l?es|al|lt)|(genel|ara)?toplam[ai]?|(ins)?gesamt\w*|summ?[ae]?|soma"
+    r"|ogo[lł]em|razem|celkem|osszesen|ukupno|yhteensa|jumlah|итого|всего|всього|усього|общо|συνολο"
+    r"|ال(مجموع|اجمالي)|مجموع|[合总總][计計]"
+)
+# or if it is one of these phrases, which "All Saints" and "National Capital Region" are not.
+WHOLE = re.compile(
+    r"(all|alle|both|tum|tumu|butun|hepsi|tous|toutes|todos|todas|tutti|tutte|whole|entire|все)(the)?"
+    r"(regions?|provinces?|states?|areas?|districts?|counties|cities|country|ages?|sexes|genders?"
+    r"|groups?|persons|cases|iller|bolgeler|ulke|yaslar)*"
+    r"|overall|combined|national|nacional|nationwide|countrywide|statewide|ensemble|\w*geneli?|全国"
+)
+
+# Countries that the main publishers name differently.
+SAME_COUNTRY = [
+    {"turkiye", "turkey"},
+    {"us", "usa", "unitedstates", "unitedstatesofamerica"},
+    {"uk", "unitedkingdom", "theunitedkingdom", "unitedkingdomofgreatbritainandnorthernireland"},
+    {"czechia", "czechrepublic"},
+    {"cotedivoire", "ivorycoast"},
+    {"myanmar", "burma"},
+    {"eswatini", "swaziland"},
+    {"caboverde", "capeverde"},
+    {"timorleste", "easttimor", "timor"},
+    {"russia", "russianfederation"},
+    {"iran", "iranislamicrepublicof"},
+    {"syria", "syrianarabrepublic"},
+    {"netherlands", "netherlandskingdomofthe"},
+    {"moldova", "republicofmoldova"},
+    {"tanzania", "unitedrepublicoftanzania"},
+    {"congokinshasa", "drc", "democraticrepublicofcongo", "democraticrepublicofthecongo"},
+]
 
 
 def words(text: str) -> list[str]:
@@ -49,6 +97,34 @@ def fold(text: str) -> str:
 
 def names_date(header: str) -> bool:
     return fold(header) in DATE | {"datereported"} or not DATE.isdisjoint(words(header))
+
+
+def time_unit(header: str) -> str | None:
+    """The unit of a column such as "epi_week" or "Day number"; "cases per day" has none."""
+    around = f"({QUALIFIERS})*"
+    fits = (
+        unit
+        for unit, same in UNITS.items()
+        if re.fullmatch(f"{around}({same}){around}", fold(header))
+    )
+    return next(fits, None)
+
+
+def names_count(header: str) -> bool:
+    """Whether a header says that its numbers are counts, of whatever it may be."""
+    found = words(header)
+    kinds = (NEW | TOTAL | {"count", "counts", "sayi", "sayisi"}).intersection(found)
+    return "id" not in found and (bool(kinds) or any(map(COUNTS.fullmatch, found)))
+
+
+def names_total(label: str) -> bool:
+    return any(map(SUM.fullmatch, words(label))) or bool(WHOLE.fullmatch(fold(label)))
+
+
+def spellings(place: str) -> set[str]:
+    """The folded names by which a place goes."""
+    key = fold(place)
+    return next((same for same in SAME_COUNTRY if key in same), {key})
 
 
 def meaning(header: str) -> tuple[str, bool | None]:

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Iterator
 
 from epilib.cases import names
-from epilib.cases.names import fold, listing, suggest
+from epilib.cases.names import fold, listing, spellings, suggest
 from epilib.cases.source import Row
 
 from ..checks import Refusal
+
+Place = tuple[str, ...]  # from the largest division to the smallest
 
 
 def place_columns(header: list[str]) -> list[int]:
@@ -23,17 +25,17 @@ def in_region(
     region: str | None,
     keep: Callable[[list[str]], list[str]],
     notes: list[str],
-) -> list[tuple[int, str, list[str]]]:
+) -> list[tuple[int, Place, list[str]]]:
     """Return the line, the part of the region and the kept cells of each row in the region."""
     if not places:
         if region:
             raise Refusal("The file has no column of regions, so leave out region=....")
-        return [(line, "", keep(cells)) for line, cells in rows]
+        return [(line, (), keep(cells)) for line, cells in rows]
 
     labels = places + [i for i, name in enumerate(header) if fold(name) in names.CODES]
     depth = len(places)
-    seen: dict[tuple[str, ...], tuple[int, tuple[str, ...], str] | None] = {}
-    matches: dict[tuple[int, tuple[str, ...]], list[tuple[int, str, list[str]]]] = {}
+    seen: dict[Place, tuple[int, Place, Place] | None] = {}
+    matches: dict[tuple[int, Place], list[tuple[int, Place, list[str]]]] = {}
     unplaced = []
     for line, cells in rows:
         key = tuple([cells[i] for i in labels])
@@ -55,32 +57,37 @@ def in_region(
     best = [found for found in matches if found[0] == min(matches)[0]]
     if len(best) > 1:
         spelt = {match[:2]: key for key, match in seen.items() if match}
-        choices = listing(_full_name(spelt[found][: len(found[1])]) for found in best)
+        choices = listing(full_name(spelt[found][: len(found[1])]) for found in best)
         cause = f"{region!r} fits" if region else "The file has"
         raise Refusal(f"{cause} {len(best)} regions: {choices}. Choose one with region=....")
+    fitting = dict.fromkeys(key[0].strip() for key, m in seen.items() if m and m[:2] == best[0])
+    same = spellings(region or "")
+    if other := [name for name in fitting if region and fold(name) in same - {fold(region)}]:
+        notes.append(f"The rows labelled {listing(other)} were taken for {region!r}.")
     if unplaced:
         notes.append(f"Lines without a region were left out: {listing(unplaced)}.")
     return matches[best[0]]
 
 
-def _full_name(place: tuple[str, ...]) -> str:
+def full_name(place: Place) -> str:
     return ", ".join(name.strip() for name in reversed(place) if name.strip())
 
 
-def _match(
-    place: tuple[str, ...], codes: tuple[str, ...], region: str | None
-) -> tuple[int, tuple[str, ...], str] | None:
+def _match(place: Place, codes: Place, region: str | None) -> tuple[int, Place, Place] | None:
     """How well a row fits (0 is best), the place that fits, and the row's part of that place.
 
     A country comes before a province of the same name, and "Punjab, India" names a province.
     """
-    folded = tuple(map(fold, place))
+    place = tuple(name.strip() for name in place)
+    countries = spellings(place[0])
+    folded = (min(countries), *map(fold, place[1:]))
     if not region:
-        return 0, folded[:1], _full_name(place[1:])
+        return 0, folded[:1], place[1:]
     wanted = fold(region)
     for level in range(1, len(place) + 1):
-        if folded[level - 1] and wanted in (folded[level - 1], fold(_full_name(place[:level]))):
-            return level, folded[:level], _full_name(place[level:])
+        full = {fold(full_name(place[1:level])) + country for country in countries}
+        if folded[level - 1] and wanted in {folded[level - 1], *full}:
+            return level, folded[:level], place[level:]
     if wanted and wanted in map(fold, codes):
-        return len(place) + 1, folded[:1], _full_name(place[1:])
+        return len(place) + 1, folded[:1], place[1:]
     return None

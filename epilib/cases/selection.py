@@ -3,50 +3,66 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from epilib.cases import names
-from epilib.cases.cells import is_blank, is_date, is_number
-from epilib.cases.names import fold, listing, meaning, suggest
+from epilib.cases import columns
+from epilib.cases.cells import MONTHS, is_date, is_number, is_text, read_month
+from epilib.cases.names import fold, listing, meaning, names_total, spellings, time_unit
 from epilib.cases.regions import in_region, place_columns
 from epilib.cases.source import Row
 from epilib.cases.table import Table
 
 from ..checks import Refusal
 
+Labels = tuple[str, ...]
+
 
 @dataclass
 class Selection:
     """The chosen cells, still as text, and what the layout says about them."""
 
-    cumulative: bool | None
+    cumulative: bool | None = None
     consecutive: bool = False
+    time_headers: list[str] = field(default_factory=lambda: ["date"])  # such as year and week
     lines: list[int] = field(default_factory=list)
-    parts: list[str] = field(default_factory=list)  # the province, where a region has several
+    parts: list[Labels] = field(default_factory=list)  # the province, and its divisions
+    groups: list[Labels] = field(default_factory=list)  # other labels, such as an age group
     dates: list[str] = field(default_factory=list)
     counts: list[str] = field(default_factory=list)
+    totals: list[str] = field(default_factory=list)  # the running total beside new counts
     all_dates: set[str] = field(default_factory=set)
 
-    def add(self, line: int, part: str, date: str, count: str) -> None:
+    def add(
+        self, line: int, part: Labels, date: str, count: str, total: str = "", *group: str
+    ) -> None:
         self.lines.append(line)
         self.parts.append(part)
+        self.groups.append(group)
         self.dates.append(date)
         self.counts.append(count)
+        self.totals.append(total)
 
 
 def select(
-    table: Table, region: str | None, column: str | None, date_column: str | None, notes: list[str]
+    table: Table,
+    region: str | None,
+    column: str | None,
+    date_column: str | None,
+    line_list: bool,
+    notes: list[str],
 ) -> Selection:
     if table.wide:
-        if column or date_column:
-            option = "column" if column else "date_column"
-            raise Refusal(f"The file has one column for each date, so leave out {option}=....")
+        given = {"column=...": column, "date_column=...": date_column, "line_list=True": line_list}
+        if option := next(filter(given.get, given), None):
+            raise Refusal(f"The file has one column for each date, so leave out {option}.")
         chosen = _from_wide(table, region, notes)
     else:
-        chosen = _from_long(table, region, column, date_column, notes)
+        when = columns.time_columns(table, date_column, line_list)
+        chosen = Selection(time_headers=[table.header[i] for i in when])
+        if line_list:
+            _add_cases(chosen, table, when, region, notes)
+        else:
+            _add_counts(chosen, table, when, region, column, notes)
     if not chosen.lines:
         raise Refusal("The table has no row with a date and a count.")
-    if len(parts := dict.fromkeys(chosen.parts)) > 1:
-        named = listing((part or "the region's own row" for part in parts), most=4)
-        notes.append(f"The counts are the sum of {len(parts)} parts: {named}.")
     return chosen
 
 
@@ -58,150 +74,95 @@ def _from_wide(table: Table, region: str | None, notes: list[str]) -> Selection:
         raise Refusal(f"Line {table.line}: {bad[0]!r} is not a date.")
     jhu = "countryregion" in map(fold, header)
     chosen = Selection(cumulative=True if jhu else None, consecutive=jhu)
-    rows = (row for row in _even_rows(table) if any(row[1][first:]))
-    places = place_columns(header) or _text_columns(table, range(first))
+    rows = (row for row in table.even_rows() if any(row[1][first:]))
+    texts = columns.text_columns(table, range(first))
+    places = place_columns(header) or texts
     for line, part, cells in in_region(rows, header, places, region, lambda row: row, notes):
+        group = [cells[i].strip() for i in texts if i not in places]
         for i in days:
-            chosen.add(line, part, header[i], cells[i])
+            chosen.add(line, part, header[i], cells[i], "", *group)
     return chosen
 
 
-def _from_long(
-    table: Table, region: str | None, column: str | None, date_column: str | None, notes: list[str]
-) -> Selection:
+def _add_counts(
+    chosen: Selection,
+    table: Table,
+    when: list[int],
+    region: str | None,
+    column: str | None,
+    notes: list[str],
+) -> None:
     header = table.header
-    when = _date_columns(table, date_column)
     others = [i for i, name in enumerate(header) if name and i not in when]
     places = place_columns(header)
     if region and not places:
-        if not column and fold(region) in map(fold, header):  # a column for each region
-            region, column = None, region
+        own = [name for name in header if fold(name) in spellings(region)]
+        if own and not column:  # a column for each region
+            region, column = None, own[0]
         else:
-            places = _text_columns(table, others)
-    count = _count_column(table, [i for i in others if i not in places], column)
-    chosen = Selection(_is_cumulative(header, count))
+            places = columns.text_columns(table, others)
+    # A week's number beside the dates is no count, unless the user says so.
+    others = [i for i in others if i not in places and (column or not time_unit(header[i]))]
+    count = columns.count_column(table, others, column, notes)
+    total = columns.total_beside(header, count)
+    groups = [i for i in others if i not in (count, total) and any(map(is_text, table.cells(i)))]
+    chosen.cumulative = columns.is_cumulative(header, count)
+
+    def keep(cells: list[str]) -> list[str]:
+        beside = "" if total is None else cells[total]
+        return [_time(cells, when), cells[count], beside, *(cells[i].strip() for i in groups)]
+
+    rows = _dated_rows(chosen, table, when, count, notes)
+    for line, part, kept in in_region(rows, header, places, region, keep, notes):
+        chosen.add(line, part, *kept)
+
+
+def _add_cases(
+    chosen: Selection, table: Table, when: list[int], region: str | None, notes: list[str]
+) -> None:
+    header = table.header
+    if counts := [name for name in header if meaning(name)[0] == "cases" and "cases" in fold(name)]:
+        notes.append(f"The numbers in {counts[0]!r} are not used, as line_list=True counts rows.")
+    places = place_columns(header)
+    if places and not region:  # a line list is one outbreak, wherever its cases live
+        notes.append(f"Every {header[places[0]]!r} is counted. Choose one with region=....")
+        places = []
+    elif region and not places:
+        places = [i for i in range(len(header)) if fold(region) in map(fold, table.cells(i))][:1]
+    rows = _dated_rows(chosen, table, when, None, notes)
+    for line, part, [time] in in_region(
+        rows, header, places, region, lambda cells: [_time(cells, when)], notes
+    ):
+        chosen.add(line, part, time, "1")
+
+
+def _time(cells: list[str], when: list[int]) -> str:
+    if len(when) == 1:
+        return cells[when[0]]
+    return "-".join(cells[i].strip().removesuffix(".0") for i in when)
+
+
+def _dated_rows(
+    chosen: Selection, table: Table, when: list[int], count: int | None, notes: list[str]
+) -> Iterator[Row]:
+    """Whatever may be a mistyped date goes on, to be refused; totals and footnotes do not."""
     undated = []
-
-    def date(cells: list[str]) -> str:
-        if len(when) == 1:
-            return cells[when[0]]
-        return "-".join(cells[i].removesuffix(".0") for i in when)
-
-    def dated_rows() -> Iterator[Row]:
-        for line, cells in _even_rows(table):
-            text = date(cells).strip()
-            # Whatever may be a mistyped date goes on, to be refused; totals and footnotes do not.
-            if text not in chosen.all_dates and not (
+    heading = fold(_time(table.header, when))
+    for line, cells in table.even_rows():
+        text = _time(cells, when).strip()
+        if text not in chosen.all_dates:
+            counted = any(cells[1:]) if count is None else is_number(cells[count])
+            if names_total(text) or not (
                 text[:1].isdigit()
                 or is_date(text)
-                or (any(map(str.isdigit, text)) and is_number(cells[count]))
+                or read_month(text, labelled=True)
+                or (counted and fold(text) in MONTHS)
+                or (counted and any(map(str.isdigit, text)))
             ):
-                if fold(cells[count]) != fold(header[count]):  # else the header, repeated
+                if fold(text) != heading:  # else the header, repeated
                     undated.append(line)
                 continue
             chosen.all_dates.add(text)
-            yield line, cells
-
-    def keep(cells: list[str]) -> list[str]:
-        return [date(cells), cells[count]]
-
-    for line, part, (day, value) in in_region(dated_rows(), header, places, region, keep, notes):
-        chosen.add(line, part, day, value)
+        yield line, cells
     if undated:
         notes.append(f"Lines without a date were left out: {listing(undated)}.")
-    return chosen
-
-
-def _even_rows(table: Table) -> Iterator[Row]:
-    width = len(table.header)
-    for line, cells in table.rows:
-        if len(cells) < width:
-            cells += [""] * (width - len(cells))
-        elif any(map(is_number, cells[width:])):
-            raise Refusal(
-                f"Line {line} has {len(cells)} cells, but the header has {width}. "
-                "Name every column, and put quotes round a cell that holds the delimiter."
-            )
-        yield line, cells
-
-
-def _text_columns(table: Table, among: range | list[int]) -> list[int]:
-    def is_text(cell: str) -> bool:
-        return not (is_blank(cell) or is_number(cell) or is_date(cell))
-
-    return [i for i in among if is_text(table.sample[0][i])]
-
-
-def _named(header: list[str], among: list[int], name: str) -> list[int]:
-    exact = [i for i in among if header[i] == name]
-    return exact or [i for i in among if fold(header[i]) == fold(name)]
-
-
-def _date_columns(table: Table, wanted: str | None) -> list[int]:
-    """The column of dates, or the three of year, month and day."""
-    header = table.header
-    every = list(range(len(header)))
-    if wanted:
-        if not (found := _named(header, every, wanted)):
-            raise Refusal(f"Unknown date column {wanted!r}. {suggest(wanted, header)}")
-        return found[:1]
-    dated = [i for i in every if any(is_date(row[i]) for row in table.sample[:5])]
-    named = [i for i in every if names.names_date(header[i])]
-    parts = [i for part in names.DATE_PARTS for i in every if fold(header[i]) in part]
-    # ECDC's three columns leave no doubt about the order of day and month.
-    plain = all(row[i].strip().isdigit() for row in table.sample for i in parts)
-    if len(parts) == 3 and (not dated or plain and "daterep" in map(fold, header)):
-        return parts
-    found = (
-        [i for i in dated if fold(header[i]) in names.DATE]
-        or [i for i in dated if i in named]
-        or dated
-        or named
-        or [i for i in every if fold(header[i]) in names.PERIOD][:1]
-    )
-    if len(found) != 1:
-        choices = listing(header[i] for i in found or every)
-        raise Refusal(f"Which column holds the dates: {choices}? Give date_column=....")
-    return found
-
-
-def _count_column(table: Table, among: list[int], wanted: str | None) -> int:
-    header = table.header
-    meanings = [meaning(name) for name in header]
-
-    def about(subject: str) -> list[int]:
-        """Columns on a subject: the new counts, else the unlabelled ones, else the totals."""
-        kinds = ([i for i in among if meanings[i] == (subject, k)] for k in (False, None, True))
-        found: list[int] = next(filter(None, kinds), [])
-        # Beside daily counts, weekly ones are a moving sum.
-        return [i for i in found if "weekly" not in fold(header[i])] or found
-
-    if wanted:
-        subject, kind = meaning(wanted)
-        same = [i for i in among if meanings[i] == (subject, kind)]
-        found = _named(header, among, wanted) or (about(subject) if kind is None else same)
-        if not found:
-            choices = suggest(wanted, (header[i] for i in among))
-            raise Refusal(f"Unknown column {wanted!r}. {choices}")
-        if len(found) > 1:
-            raise Refusal(f"{len(found)} columns match {wanted!r}. Give them distinct headers.")
-    else:
-        numeric = [i for i in among if any(is_number(row[i]) for row in table.sample)]
-        found = about("cases") or numeric or among
-    if not found:
-        raise Refusal(f"The table has no column of counts, only {listing(header)}.")
-    if len(found) > 1:
-        choices = listing(header[i] for i in found)
-        raise Refusal(f"Which column holds the counts: {choices}? Give column=....")
-    return found[0]
-
-
-def _is_cumulative(header: list[str], count: int) -> bool | None:
-    """What the headers say. Beside total_cases, cases are new; beside new_cases, a total."""
-    subject, kind = meaning(header[count])
-    if kind is not None:
-        return kind
-    if "daterep" in map(fold, header):
-        return False
-    siblings = {k for s, k in map(meaning, header) if s == subject and k is not None}
-    return not siblings.pop() if len(siblings) == 1 else None

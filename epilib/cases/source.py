@@ -13,7 +13,7 @@ import urllib.request
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -107,7 +107,9 @@ def is_workbook(data: bytes) -> bool:
 
 def text_rows(data: bytes, delimiter: str) -> Iterator[Row]:
     """Yield the rows that are not empty."""
-    text = open_text(data)
+    text: Iterable[str] = open_text(data)
+    if delimiter == " ":  # any run of spaces and tabs, and a header may be written as a comment
+        text = (" ".join(line.lstrip("# ").split()) for line in text)
     reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
