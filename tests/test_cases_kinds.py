@@ -75,6 +75,10 @@ def test_samples(name, options, expected, phrase):
         ("case,date", "{t},{d}"),
         ("date,sex,death", "{d},{s},1"),
         ("date,crp,pulse", "{d},{n},{n}"),
+        ("date,total_contacts,sex", "{d},{n},{s}"),
+        ("date,age of case", "{d},{n}"),
+        ("date,age,confirmed", "{d},{n},yes"),
+        ("tarih,hasta no", "{d},{n}"),
         ("name,date", "Ayşe,{d}"),
         ("onset date", "{d}"),
         ("id onset age", "{t} {d} {n}"),
@@ -197,6 +201,8 @@ def test_irregular_reports(read):
         ("year,day", ["2019,365", "2020,1"], ["2019-12-31", "2020-01-01"]),
         ("time", ["1944.000", "1944.038", "1944.079"], ["1944-01-01", "1944-01-15", "1944-01-30"]),
         ("Day number", ["0", "1", "3"], [0, 1, 2, 3]),
+        ("time", ['"1,961.019"', "1.961038E+03"], ["1961-01-08", "1961-01-15"]),
+        ("year,week", ["2.019E+03,1E+00", "2019,2.0"], ["2019-01-06", "2019-01-13"]),
         ("day", ["Day 1", "Day 2"], [1, 2]),
         ("week", ["1", "2", "4"], [7, 14, 21, 28]),
         ("t", ["0.5", "1", "2"], [0.5, 1, 1.5, 2]),
@@ -264,6 +270,7 @@ def test_zeros_on_fixed_weekdays_are_noted(read):
     assert "(Saturdays, Sundays)" in note and "fit(..., weekday=True)" in note
     sparse = np.random.default_rng(1).poisson(1, 400).tolist()
     assert read(plain(sparse)).attrs["notes"] == []
+    assert read(plain([0, 1, 0, 1, 0, 0, 0] * 3 + list(range(1, 60)))).attrs["notes"] == []
 
 
 @pytest.mark.parametrize("asked, written", [("Türkiye", "Turkey"), ("turkey", "Türkiye")])

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection
 from datetime import date, timedelta
 
@@ -189,6 +190,14 @@ def is_number(cell: str) -> bool:
 
 def is_blank(cell: str) -> bool:
     return _number_text(cell) in BLANK
+
+
+def plain_time(cell: str) -> str:
+    """Undo what a spreadsheet's number format does to a time: 1E+00 is 1, 1,961.019 is 1961.019."""
+    text = unicodedata.normalize("NFKC", bare(cell))
+    if SCIENTIFIC.fullmatch(text.lower()):
+        return f"{float(text.replace(',', '.')):.12g}"
+    return re.sub(r"^([12])[., '](\d{3})[.,](\d+)$", r"\1\2.\3", text)
 
 
 def is_text(cell: str) -> bool:

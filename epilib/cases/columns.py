@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from epilib.cases import names
-from epilib.cases.cells import is_date, is_number, is_text, read_month
+from epilib.cases.cells import is_date, is_number, is_text, plain_time, read_month
 from epilib.cases.names import fold, listing, meaning, suggest, time_unit
 from epilib.cases.people import ADVICE, is_personal, sign_of_people
 from epilib.cases.table import Table
@@ -59,7 +59,7 @@ def time_columns(table: Table, wanted: str | None, line_list: bool) -> list[int]
 
 def _with_larger_units(table: Table, column: int, units: dict[str | None, int]) -> list[int]:
     """Put the year before a week or month that lacks it, and the month before such a day."""
-    unit, first = time_unit(table.header[column]), table.cells(column)[0]
+    unit, first = time_unit(table.header[column]), plain_time(table.cells(column)[0])
     if unit not in ("month", "week", "day") or sum(map(str.isdigit, first.removesuffix(".0"))) > 3:
         return [column]
     larger = ["year", "month"] if unit == "day" else ["year"]

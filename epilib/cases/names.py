@@ -43,8 +43,8 @@ SUBJECTS = {
 }
 # Other words that leave no doubt that a column holds counts.
 COUNTS = re.compile(
-    r"n|values?|freq(uency)?|cases?|deaths?|recovered|infect(ed|ions?|ives?)|positives?|patients"
-    r"|admissions|hospitali[sz](ed|ations)|notifications|tests|vaka|vefat|hasta|casos|cas|casi|falle|anzahl"
+    r"counts?|freq(uency)?|cases|deaths|recovered|infect(ed|ions|ives)|positives|patients|tests"
+    r"|admissions|hospitali[sz](ed|ations)|notifications|vaka|vefat|sayisi|casos|casi|falle|anzahl"
 )
 
 # A row's label names a total if it has one of these words,
@@ -112,9 +112,10 @@ def time_unit(header: str) -> str | None:
 
 def names_count(header: str) -> bool:
     """Whether a header says that its numbers are counts, of whatever it may be."""
+    if meaning(header)[0] in ("", "n", "value", *SUBJECTS):
+        return True
     found = words(header)
-    kinds = (NEW | TOTAL | {"count", "counts", "sayi", "sayisi"}).intersection(found)
-    return "id" not in found and (bool(kinds) or any(map(COUNTS.fullmatch, found)))
+    return "id" not in found and any(word in NEW or COUNTS.fullmatch(word) for word in found)
 
 
 def names_total(label: str) -> bool:

@@ -11,7 +11,7 @@ ADVICE = "If each row is one case, give line_list=True."
 PERSONAL = re.compile(
     r"age|yas|yasi|alter|edad|idade|eta|sex[eo]?|gender|cinsiyet|geschlecht|sesso"
     r"|id|uid|caseid|kimlik|sira|serial|surname|initials|birth|dob|outcome|sonuc|occupation|meslek"
-    r"|weight|kilo|height|bmi|temp|temperature|ct|delay|duration|stay|incubation|infector"
+    r"|years|weight|kilo|peso|height|bmi|temp|temperature|ct|delay|duration|stay|incubation|infector"
 )
 SEXES = {"m", "f", "w", "e", "k", "male", "female", "man", "woman", "erkek", "kadin"}
 NUMBERING = re.compile(r"(case|vaka|olgu|patient|hasta|person|record|row)?(no|nr|num|number)?")
@@ -30,8 +30,8 @@ def sign_of_people(table: Table, count: int | None, others: list[int]) -> str | 
     name, cells = header[count], table.cells(count)
     if _numbers_the_rows(name, cells, bool(personal)):
         return name
-    if meaning(name)[0] == "cases":
-        return None
+    if meaning(name)[0] == "cases":  # unless it only says "1" or "yes" of each person
+        return personal if set(cells) == {"1"} or all(map(is_text, cells)) else None
     if names_count(name):  # counts by age or sex, unless it only flags who died
         return personal if set(cells) <= {"0", "1"} else None
     if is_personal(table, count):
@@ -53,8 +53,11 @@ def _numbers_the_rows(name: str, cells: list[str], beside_people: bool) -> bool:
     if not all(cell.isdecimal() for cell in cells):
         return not any(map(is_number, cells))
     numbers = list(map(int, cells))
-    # Alone, "vaka" is also the Turkish for "cases".
-    return max(numbers) - min(numbers) < len(numbers) or beside_people and fold(name) != "vaka"
+    consecutive = max(numbers) - min(numbers) < len(numbers)
+    if fold(name) == "vaka":  # alone, it is also the Turkish for "cases"
+        return consecutive and beside_people
+    # "case number" and "no" may be counts; "case no" and "patient" are not.
+    return consecutive or beside_people or bool(re.search(".no$|nr$|patient$|person$", fold(name)))
 
 
 def _varies(table: Table, column: int) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from epilib.cases import columns
-from epilib.cases.cells import MONTHS, is_date, is_number, is_text, read_month
+from epilib.cases.cells import MONTHS, is_date, is_number, is_text, plain_time, read_month
 from epilib.cases.names import fold, listing, meaning, names_total, spellings, time_unit
 from epilib.cases.regions import in_region, place_columns
 from epilib.cases.source import Row
@@ -139,7 +139,7 @@ def _add_cases(
 def _time(cells: list[str], when: list[int]) -> str:
     if len(when) == 1:
         return cells[when[0]]
-    return "-".join(cells[i].strip().removesuffix(".0") for i in when)
+    return "-".join(plain_time(cells[i]).removesuffix(".0") for i in when)
 
 
 def _dated_rows(

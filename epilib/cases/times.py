@@ -9,7 +9,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from epilib.cases.cells import ISO_WEEK, MONTHS, bare, parse_dates, read_date, read_month
+from epilib.cases.cells import ISO_WEEK, MONTHS, parse_dates, plain_time, read_date, read_month
 from epilib.cases.names import fold, time_unit
 from epilib.cases.notes import DAY, moment
 from epilib.cases.selection import Selection
@@ -36,7 +36,7 @@ class Times:
 
 def parse_times(chosen: Selection, dayfirst: bool | None, notes: list[str]) -> Times:
     *larger, unit = map(time_unit, chosen.time_headers)
-    distinct = [bare(cell) for cell in dict.fromkeys(chosen.dates)]
+    distinct = [plain_time(cell) for cell in dict.fromkeys(chosen.dates)]
     first = distinct[0]
     if ISO_WEEK.fullmatch(first) and all(map(ISO_WEEK.fullmatch, distinct)):
         return _weeks(chosen, notes)
@@ -64,7 +64,7 @@ def parse_times(chosen: Selection, dayfirst: bool | None, notes: list[str]) -> T
 
 def _each(chosen: Selection, read: Callable[[str], object], kind: str) -> list:
     """Read every cell, or name the first that is not of this kind."""
-    found = {cell: read(bare(cell)) for cell in set(chosen.dates)}
+    found = {cell: read(plain_time(cell)) for cell in set(chosen.dates)}
     for line, cell in zip(chosen.lines, chosen.dates, strict=True):
         if found[cell] is None:
             raise Refusal(f"Line {line}: {cell!r} is not {kind}.")
@@ -138,10 +138,7 @@ def _weeks(chosen: Selection, notes: list[str]) -> Times:
 
 
 def _decimal_year(text: str) -> float | None:
-    found = re.fullmatch(
-        YEAR + r"([.,]\d+)?|(1\.[5-9]|2\.[01])\d+e\+03", text
-    )  # the latter from a workbook
-    return float(text.replace(",", ".")) if found else None
+    return float(text.replace(",", ".")) if re.fullmatch(YEAR + r"([.,]\d+)?", text) else None
 
 
 def _decimal_years(chosen: Selection, notes: list[str]) -> Times:
@@ -169,13 +166,15 @@ def _usual_step(times: pd.Index) -> float | None:
 def _number(text: str, unit: str | None) -> float | None:
     """A numbered day or week. Under another header, 31.03 may well be a date without its year."""
     text = re.sub(rf"^(day|gün|{WEEK_WORD}) ?(?=\d)", "", text.lower()) if unit else text
-    fraction = r"([.,]\d+(e[-+]0[0-3])?)?" if unit in ("day", "week", "time") else r"(\.0)?"
+    fraction = r"([.,]\d+)?" if unit in ("day", "week", "time") else r"(\.0)?"
     return float(text.replace(",", ".")) if re.fullmatch(r"-?\d{1,4}" + fraction, text) else None
 
 
 def _numbered(chosen: Selection, unit: str | None, notes: list[str]) -> Times:
     numbers = pd.Index(_each(chosen, lambda text: _number(text, unit), "a number like those above"))
-    yearless = all(re.fullmatch(r"\d\d?\.(0[1-9]|1[0-2])", bare(cell)) for cell in chosen.dates)
+    yearless = all(
+        re.fullmatch(r"\d\d?\.(0[1-9]|1[0-2])", plain_time(cell)) for cell in chosen.dates
+    )
     if yearless or unit in ("month", "year") or _starts_again(numbers):
         raise Refusal(NO_YEAR)
     if unit == "week":
