@@ -60,6 +60,8 @@ def read_scenarios(
             problems.append(f"{row.place}, column 'name': the scenario has no name")
         elif folder in places:
             problems.append(f"{row.place}, column 'name': {name!r} is taken by {places[folder]}")
+        if fold(name) in ("total", "grandtotal", "toplam", "geneltoplam"):
+            notes.append(f"{name!r} is run as a scenario. If it sums the rows above, remove it.")
         places.setdefault(folder, row.place)
         scenarios[name] = parameters
     if problems:
@@ -85,6 +87,7 @@ def _rows(path: Path, notebook: Notebook, notes: list[str]) -> tuple[list[Row], 
     if "\0" in (text := open_text(data).read()):
         raise Refusal("it is not a text file; save it as CSV or YAML")
     notes += encoding_doubts(data)
+    text = re.sub(r"(?m)^```\w*(?=\s*$)", "", text)  # the fence of a block copied from a page
     if path.suffix.lower() in (".yaml", ".yml"):
         rows, numerals = yaml_rows(text), None
     else:

@@ -156,6 +156,7 @@ def sample(name):
         (sample("notes"), "csv"),
         ("Masks, and what they do\n\nname;beta;Açıklama\npaper\nmasks;0,8;1,5 kat az", "csv"),
         ("#who,name,beta,Comments\nme,paper\nyou,masks,0.8,a guess", "csv"),
+        ("```csv\nname,beta\npaper\nmasks,0.8\n```\n", "csv"),
         ("paper:\nmasks: {beta: 0.8, notes: a guess}", "yaml"),
     ],
 )
@@ -176,6 +177,11 @@ def test_remarks_and_a_title_do_no_harm(read, text, suffix):
 def test_what_is_mended_is_said(read, text, expected, message):
     with pytest.warns(Caveat, match=message):
         assert read(text) == {"long run": expected}
+
+
+def test_a_row_of_sums_is_warned_of(read):
+    with pytest.warns(Caveat, match="'Total' is run as a scenario"):
+        read("name,beta\na,1\nb,2\nTotal,3")
 
 
 @pytest.mark.filterwarnings("error")
