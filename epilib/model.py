@@ -260,29 +260,10 @@ class Model:
         parameters follow the interventions, and `I(t - tau)` is read from the rows or the history.
         At a single point the past is taken to be constant.
         """
-        point: dict[str, Any] = self.values | {"t": 0.0}
-        if isinstance(at, pd.DataFrame):
-            point |= {"t": at.index.to_numpy(float)} | {k: at[k].to_numpy() for k in at}
-            point |= runs.in_force(self._parameters, self.changes, point["t"])
-        else:
-            # A row of a run is named by its time.
-            given = {"t": at.name} if isinstance(getattr(at, "name", None), float) else {}
-            given |= {} if at is None else {str(k): v for k, v in at.items()}
-            if self.changes and "t" in given | values:
-                point |= runs.in_force(self._parameters, self.changes, (given | values)["t"])
-            point |= given
-        point |= {checks.known("name", k, point): v for k, v in values.items()}
+        point = runs.values_at(self, at, values)
         written_out = self.expression(expression)
         if isinstance(at, pd.DataFrame) and hasattr(written_out, "atoms"):
-            for lag in written_out.atoms(AppliedUndef):
-                times = evaluate(lag.args[0], point)
-                if lag.name in values or lag.name not in (*at, *self._parameters):
-                    continue  # held at one value
-                if lag.name in self._parameters:
-                    point[str(lag)] = runs.in_force(self._parameters, self.changes, times)[lag.name]
-                else:
-                    point[str(lag)] = runs.earlier(at, lag.name, times)
-                written_out = written_out.xreplace({lag: sympy.Symbol(str(lag))})
+            written_out = runs.read_lags(self, written_out, at, point, held=values)
         result = evaluate(written_out, point)
         if isinstance(result, float) and np.isnan(result):
             raise Refusal(f"{expression} is undefined at these values; is a rate zero?")

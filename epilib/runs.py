@@ -1,14 +1,20 @@
 """What a model's names stand for along a run: states, parameters in force, and the past."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Container, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import sympy
+from sympy.core.function import AppliedUndef
 
 from .changes import Change, schedule
-from .checks import Caveat
+from .checks import Caveat, known
+from .expressions import evaluate
+
+if TYPE_CHECKING:
+    from .model import Model
 
 Array = np.ndarray
 
@@ -19,10 +25,42 @@ def in_force(
     """Each parameter's value at `times`."""
     switches, table = schedule(changes, parameters, np.array([list(parameters.values())]))
     rows = table[0, np.searchsorted(switches, times, side="right")]
-    return dict(zip(parameters, rows.T, strict=True))
+    return dict(zip(parameters, np.moveaxis(rows, -1, 0), strict=True))
 
 
-def earlier(run: pd.DataFrame, name: str, times: Array) -> Array:
+def values_at(model: "Model", at: Any, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Every name's value along a run, at a mapping, or at the model's start."""
+    given: dict[str, Any] = {}
+    if isinstance(at, pd.DataFrame):
+        given = {"t": at.index.to_numpy(float)} | {name: at[name].to_numpy() for name in at}
+    elif at is not None:
+        if isinstance(getattr(at, "name", None), float):  # a row of a run is named by its time
+            given["t"] = at.name
+        given |= {str(name): value for name, value in at.items()}
+    point: dict[str, Any] = model.values | {"t": 0.0}
+    given |= {known("name", name, point | given): value for name, value in overrides.items()}
+    if "t" in given:
+        point |= in_force(model.parameters, model.changes, given["t"])
+    return point | given
+
+
+def read_lags(
+    model: "Model", expression: Any, run: pd.DataFrame, point: dict[str, Any], held: Container[str]
+) -> Any:
+    """Give each delayed term a symbol of its own, and put its values into `point`."""
+    for lag in expression.atoms(AppliedUndef):
+        if lag.name in held or lag.name not in (*run, *model.parameters):
+            continue
+        times = evaluate(lag.args[0], point)
+        if lag.name in model.parameters:
+            point[str(lag)] = in_force(model.parameters, model.changes, times)[lag.name]
+        else:
+            point[str(lag)] = _earlier(run, lag.name, times)
+        expression = expression.xreplace({lag: sympy.Symbol(str(lag))})
+    return expression
+
+
+def _earlier(run: pd.DataFrame, name: str, times: Array) -> Array:
     """A state at `times`, between the run's rows or in the history that `simulate` left with it.
 
     It is NaN where rows have been cut from the run's beginning.

@@ -144,14 +144,9 @@ def _check_values(model: "Model", names: Sequence[str], parts: list[Any]) -> Non
         symbol = model.symbols[checks.known("parameter or state", name, model.values, "values")]
         if name in model.states:
             continue
-        is_total = divisors.has(symbol) and math.isclose(
-            model.values[name], sum(model.states.values()), rel_tol=0.05
-        )
-        if (
-            (births.has(symbol) and not per_head.has(symbol))
-            or (is_total and births.has(symbol))
-            or (is_total and model.values[name] > 1.05)
-        ):
+        value, total = model.values[name], sum(model.states.values())
+        is_size = divisors.has(symbol) and value > 1 and math.isclose(value, total, rel_tol=0.05)
+        if is_size or (births.has(symbol) and not per_head.has(symbol)):
             raise Refusal(
                 f"{name} belongs to the whole population, and the shares already split it; leave it out of values."
             )

@@ -51,12 +51,8 @@ def along(
     # What is not linear in the infected, such as saturation, scales the whole flow.
     base = rates.of_inputs(empty, p, t)
     driven, linear = rates.of_inputs(now, p, t) - base, (slopes * now[rows]).sum(axis=1)
-    resolved = (
-        (linear > 0)
-        & (now[rows].sum(axis=0) > 1e-9 * now.max(axis=0))
-        & (driven > 1e-6 * abs(base))
-    )
-    resolved |= (linear > 0) & (driven == 0) & (now[rows].sum(axis=0) > 1e-9 * now.max(axis=0))
+    enough = now[rows].sum(axis=0) > 1e-9 * now.max(axis=0)
+    resolved = (linear > 0) & enough & ((driven == 0) | (driven > 1e-6 * abs(base)))  # not rounding
     slopes *= np.divide(driven, linear, out=np.ones_like(linear), where=resolved)[:, None]
     F, V = generations.matrices(model, reading, slopes.transpose(2, 0, 1))
     defined = np.isfinite(F + V).all(axis=(1, 2))

@@ -188,7 +188,7 @@ def _may_have_formula(found: Threshold) -> bool:
     return entered.sum() <= 6 and not any(full)
 
 
-def formula(model: Model, found: Threshold) -> sympy.Expr | None:
+def _formula(model: Model, found: Threshold) -> sympy.Expr | None:
     if not _may_have_formula(found) or (pair := _symbolic(model, found)) is None:
         return None
     for given in special_cases(model):
@@ -214,7 +214,7 @@ def reproduction_number(model: Model) -> sympy.Expr:
     state that these values lead to; ask again for values that lead to another.
     """
     found = threshold(model)
-    r0 = formula(model, found)
+    r0 = _formula(model, found)
     _warn(model, found)
     if r0 is None:
         message = "Algebra found no closed form for R0, so it is a number for these values only."
