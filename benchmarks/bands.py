@@ -56,6 +56,9 @@ def main():
     row("Transmission", "Days within the band", "Median width", header=True)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        shares = []
         for kind in KINDS:
             held, widths = zip(*pool.map(trial, itertools.repeat(kind), range(SETS)), strict=True)
             row(kind, f"{np.mean(held):.1%}", f"{np.median(widths):.2f}")
+            shares.append(np.mean(held))
+    row("All", f"{np.mean(shares):.1%}", "")

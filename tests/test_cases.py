@@ -333,3 +333,10 @@ def test_a_damaged_file_gives_a_series_or_a_value_error(read):
         except ValueError as error:
             outcomes.add(type(error))
     assert outcomes == {True, Refusal}
+
+
+@pytest.mark.parametrize("other", ["date_of_birth", "date_of_death"])
+def test_a_line_list_with_two_dates_asks_which(read, other):
+    text = f"id,{other},onset\n1,2024-02-01,2024-01-01\n2,2024-02-03,2024-01-03\n"
+    with pytest.raises(ValueError, match="date_column"):
+        read(text, line_list=True)

@@ -245,3 +245,20 @@ def test_a_fit_saved_in_format_2_still_opens():
 def test_bad_input_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         fit(SEIR, **{"data": KNOWN, "observe": "E -> I", "free": FREE} | options)
+
+
+def test_dates_are_refused_for_a_model_in_weeks():
+    with pytest.raises(ValueError, match="time is in weeks"):
+        fit(SEIR.replace(time_unit="week"), KNOWN[::7], "E -> I", FREE)
+
+
+def test_a_handful_of_cases_gives_no_curve_of_r():
+    counts = pd.Series([1, 0, 2, 0, 0, 1, 0, 0, 1, 0, 0, 0], range(1, 13))
+    with pytest.raises(ValueError, match="5 cases cannot show"):
+        fit(SEIR, counts, "E -> I", FREE, NB, varying="beta").reproduction_numbers()
+
+
+def test_reports_that_turn_irregular_are_a_misfit():
+    counts = KNOWN["2021-03-01":].copy()
+    counts.iloc[-15::4] *= 9
+    assert "by week" in fit(SEIR, counts, "E -> I", FREE, NB, varying="beta").misfit()

@@ -41,7 +41,8 @@ def time_columns(table: Table, wanted: str | None, line_list: bool) -> list[int]
     order = ["week", "day", "time"] if "year" in units else ["day", "week"]
     found = (
         [i for i in dated if fold(header[i]) in names.DATE]
-        or [i for i in dated if i in named]
+        # A person has many dates, and that of birth or death is as likely to be named so.
+        or [i for i in dated if i in named and not line_list]
         or dated
         or named
         or [units[unit] for unit in [*order, "month", "time", "year"] if unit in units][:1]

@@ -12,6 +12,7 @@ from .. import checks
 from ..checks import Refusal
 from ..model import Model
 from ..parallel import Progress, run_tasks
+from .drift import WEEKS
 from .optimise import minimise
 from .problem import FAILED, Problem
 from .result import Fit
@@ -64,6 +65,11 @@ def fit(
     """
     options = {"max_steps": 200_000} | options
     problem = Problem(model, data, observe, free, likelihood, options, varying, weekday)
+    if problem.data.index.dtype.kind == "M" and WEEKS.get(model.time_unit, 7) != 7:
+        raise Refusal(
+            f"Dated counts run in days, but the model's time is in {model.time_unit}s. Number the "
+            f"rows in {model.time_unit}s instead, or give the rates per day."
+        )
     starts, seed = checks.whole("starts", starts), checks.whole("seed", seed, 0)
     checks.fits_in_memory(
         40.0 * starts * problem.data.size * len(model.states), "This fit", "Use fewer starts."

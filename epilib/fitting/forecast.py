@@ -1,6 +1,7 @@
 """What a fit says of the future and of R, with the uncertainty of its unknowns."""
 
 import numbers
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from .result import Fit
 
 Array = np.ndarray
+FEWEST = 30  # cases, below which a drift's posterior is far from normal
 DRAWS = 2000  # behind a band
 
 
@@ -72,7 +74,9 @@ def _future(fit: "Fit", values: Array, end: float, generator: np.random.Generato
         return None
     logs = np.log(values[:, problem.knots])
     times, paths = problem.drift.onward(logs, _to_threshold(fit, values), end, generator)
-    return times, paths.clip(*np.log([problem.low, problem.high])[:, problem.knots[0]])
+    return times, paths.clip(
+        *np.log([problem.low[problem.knots[0]], problem.high[problem.knots[0]]])
+    )
 
 
 def _paths(fit: "Fit", later: pd.Index, count: int, seed: int) -> tuple[Array, Array]:
@@ -124,6 +128,15 @@ def summary(fit: "Fit", ahead: Any, level: float, seed: int) -> pd.DataFrame:
 
 def reproduction_numbers(fit: "Fit", level: float, seed: int) -> pd.DataFrame:
     problem, observer = fit.problem, fit.problem.observer
+    if problem.drift and fit.likelihood != "least_squares" and problem.y.sum() < FEWEST:
+        raise Refusal(
+            f"{problem.y.sum():g} cases cannot show how R changed; it takes {FEWEST} or more."
+        )
+    if (abs(fit.best[problem.knots] - 0.5) > 0.499).any():
+        message = (
+            f"At some times {problem.varying} rests on a bound, which then sets R and its band."
+        )
+        warnings.warn(message, checks.Caveat, stacklevel=3)
     best = observer.solve(fit.values[None])
     start = pd.DataFrame({name: best[name][0, :1] for name in problem.model.states}, [0.0])
     effective_reproduction_number(fit.model, start)  # for its refusals and caveats

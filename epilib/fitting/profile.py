@@ -69,7 +69,8 @@ class Profile:
         self.visited[target] = u
         excess = self.excess(float((self.problem.residuals(u[None]) ** 2).sum()))
         if excess < -1:
-            message = "A profile found a better fit than the best start did. Use more starts."
+            advice = "Its intervals are rough" if self.problem.flexible else "Use more starts"
+            message = f"A profile found a better fit than the search did. {advice}."
             warnings.warn(message, stacklevel=2)
         return excess
 

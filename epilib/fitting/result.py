@@ -221,7 +221,7 @@ class Fit:
         ahead = checks.whole("ahead", ahead)
         for back in range(checks.whole("origins", origins), 0, -1):
             known = self.data.iloc[: -back * ahead]
-            if len(known) < (14 if problem.weekday else 2 * len(problem.shown)):
+            if len(known) < (14 if problem.weekday else max(8, 2 * len(problem.shown))):
                 continue
             end = model_time(known.index, self.data.index[0])[-1]
             unseen = [key for key, (time, _) in problem.interventions.items() if time >= end]

@@ -4,7 +4,6 @@ import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy.linalg
 
 from .optimise import jacobian
 from .smoothing import Linearised
@@ -93,8 +92,11 @@ def _by_linearising(fit: "Fit", count: int, generator: np.random.Generator) -> A
     chosen, aims = generator.permutation(chosen), generator.normal(size=(count, moving.sum()))
     for i in np.unique(chosen):
         mean, precision = linear.posterior(grid[i])
-        root = scipy.linalg.cholesky(precision)
-        aims[chosen == i] = mean + scipy.linalg.solve_triangular(root, aims[chosen == i].T).T
+        # Scaled first, since the precisions of knots and of initial values differ vastly.
+        units = np.diag(precision) ** -0.5
+        sizes, axes = np.linalg.eigh(units[:, None] * precision * units)
+        root = axes * np.maximum(sizes, 1e-14) ** -0.5 @ axes.T * units
+        aims[chosen == i] = mean + aims[chosen == i] @ root
     levels = linear.levels + (aims - fit.best[moving]) @ linear.slopes.T
 
     precision = linear.posterior(problem.tuning.smoothness)[1]

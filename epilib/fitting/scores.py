@@ -75,6 +75,8 @@ def _rivals(
 
 
 def score(fit: "Fit", later: Any, ahead: Any, seed: int) -> pd.DataFrame:
+    if fit.data.max().min() < 1 and fit.likelihood == "least_squares":
+        raise Refusal("The score is for counts. Fit numbers of people rather than shares.")
     paths, generator, tables = fit.sample(ahead, DRAWS, seed), np.random.default_rng(seed), {}
     for name, (_, counted) in zip(fit.data, fit.problem.quantities, strict=True):
         draws = paths[name] if paths.columns.nlevels > 1 else paths

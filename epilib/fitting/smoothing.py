@@ -81,11 +81,14 @@ class Linearised:
         )
         estimate = self.changes @ (self.u[self.moving] - solved[:, 0])
         error = self.changes @ solved[:, 1:] + drift.covariance(Smoothness(0, jumps=jumps))
+        # With very precise counts, rounding can leave it short of positive definite.
+        sizes, axes = np.linalg.eigh((error + error.T) / 2)
+        error = axes * np.maximum(sizes, 1e-12 * sizes.max()) @ axes.T
         grid, logs, gains = [], [], []
         for memory, calming in itertools.product(MEMORIES, CALMINGS):
             grid += [Smoothness(float(spread), memory, calming, jumps) for spread in SPREADS]
             sizes, axes = scipy.linalg.eigh(drift.covariance(Smoothness(1, memory, calming)), error)
-            inverses = 1 / (1 + SPREADS[:, None] ** 2 * sizes)
+            inverses = 1 / (1 + SPREADS[:, None] ** 2 * sizes.clip(0))
             along = estimate @ axes
             prior = (
                 np.log(MEMORIES[memory] * CALMINGS[calming])

@@ -70,11 +70,11 @@ def plot_numbers(numbers: pd.DataFrame, unit: str = "day") -> Axes:
     ax.plot(numbers["estimate"], color=COLOURS[0], label="estimate")
     band = {"color": COLOURS[0], "alpha": 0.2, "linewidth": 0, "label": "credible band"}
     ax.fill_between(numbers.index, numbers["lower"], numbers["upper"], **band)
-    ax.axhline(1, color="k", linewidth=0.8, label="threshold")
+    ax.axhline(1, color="k", linewidth=1, label="threshold")
     ax.set_ylabel("R (new cases per case)")
     if numbers["upper"].max() > 6 and numbers["lower"].min() > 0:
         ax.set_yscale("log", base=2)
-        ax.yaxis.set_major_formatter("{x:g}")
+        ax.yaxis.set_major_formatter("{x:.3g}")
     else:
         ax.set_ylim(bottom=0)
     time_axis(ax, numbers.index, unit)
