@@ -87,7 +87,8 @@ def csv_rows(
     ]
     header, body = lines[top - 1][1], [(number, row) for number, row in lines[top:] if any(row)]
 
-    problems, keys = [], {}
+    problems = []
+    keys: dict[int, str] = {}
     for position, column in enumerate(header):
         try:
             if column and (found := key(column)):

@@ -1,7 +1,6 @@
-"""``--lab`` and ``--dashboard``: a Jupyter server that listens on loopback only."""
+"""``--lab`` and ``--dashboard``: a Jupyter server that listens on loopback, and needs a token."""
 
 import html
-import json
 import os
 import secrets
 import shutil
@@ -17,9 +16,9 @@ from pathlib import Path
 from urllib.parse import quote
 
 from epilib.resources import INSTALLED, ROOT
-from epilib.runner.notebooks import METADATA, NOTEBOOKS, Notebook
+from epilib.runner.dashboard import panel_notebook, templates
+from epilib.runner.notebooks import NOTEBOOKS, Notebook
 from epilib.runner.outputs import output_folder, write
-from epilib.runner.pages import markdown, page
 from epilib.runner.parameters import resolve
 from epilib.runner.processes import environment, supervise
 
@@ -37,7 +36,6 @@ def lab(notebooks: list[Notebook], options: Namespace) -> int:
         shutil.copytree(NOTEBOOKS, root / "notebooks", copy_function=_copy_new, dirs_exist_ok=True)
         start = root / start.relative_to(ROOT)
     path = "/lab/tree/" + quote(start.relative_to(root).as_posix())
-    token = os.environ.get("JUPYTER_TOKEN") or secrets.token_hex(24)
     arguments = [
         "jupyterlab",
         f"--ServerApp.ip={HOST}",
@@ -47,10 +45,10 @@ def lab(notebooks: list[Notebook], options: Namespace) -> int:
         "--ServerApp.allow_root=True",
         "--ServerApp.log_level=WARN",
         f"--LabApp.default_url={path}",
-        # Jupyter opens the browser through a private file, which keeps the token to ourselves.
-        f"--LabApp.open_browser={not options.no_browser}",
+        "--LabApp.open_browser=False",
     ]
-    return _serve(arguments, port, f"{path}?token={token}", {"JUPYTER_TOKEN": token})
+    with _scratch() as scratch:
+        return _serve(arguments, port, path, Path(scratch), not options.no_browser)
 
 
 def dashboard(notebooks: list[Notebook], options: Namespace) -> int:
@@ -59,15 +57,14 @@ def dashboard(notebooks: list[Notebook], options: Namespace) -> int:
     if not panels or (options.notebooks and panels != notebooks):
         names = ", ".join(notebook.name for notebook in notebooks if notebook not in panels)
         raise ValueError(f"no cell is tagged 'dashboard' in {names}")
-    with tempfile.TemporaryDirectory(prefix="epilib-", ignore_cleanup_errors=True) as scratch:
+    with _scratch() as scratch:
         folder = Path(scratch)
         files = {
             folder / "panels" / one.path.name: panel_notebook(one, resolve(one, options.p))
             for one in panels
         }
-        # A template of this name, found before Voilà's own, replaces its list of files.
-        front = "{% raw %}" + _front_page(panels) + "{% endraw %}"
-        write(files | {folder / "voila" / "templates" / "lab" / "tree-lab.html": front})
+        files |= {folder / "voila" / "templates" / k: text for k, text in templates(panels).items()}
+        write(files)
         arguments = [
             "voila",
             str(folder / "panels"),
@@ -77,66 +74,46 @@ def dashboard(notebooks: list[Notebook], options: Namespace) -> int:
             "--Voila.log_level=WARN",
             "--no-browser",
             "--strip_sources=True",
-            # Each visit starts a kernel; end those whose page has been closed.
+            "--Voila.auto_token=True",
+            # Or a web page could reach us under a name of its own.
+            "--Voila.tornado_settings={'allow_remote_access': False}",
+            f"--Voila.connection_dir_root={folder}",
+            # Each page has a kernel waiting. The next starts once this one has been drawn.
+            "--preheat_kernel=True",
+            "--pool_size=1",
+            "--VoilaKernelManager.fill_delay=3",
+            # End a kernel whose page was closed without a word.
             "--MappingKernelManager.cull_idle_timeout=600",
         ]
-        paths = os.pathsep.join(filter(None, [scratch, os.environ.get("JUPYTER_PATH")]))
-        return _serve(arguments, port, "/", {"JUPYTER_PATH": paths}, not options.no_browser)
+        return _serve(arguments, port, "/", folder, not options.no_browser)
 
 
-def panel_notebook(notebook: Notebook, parameters: dict[str, object]) -> str:
-    """A notebook of the title, the parameters and the cells tagged ``dashboard``."""
-    # The panel saves its scenarios where the user stands, not in a folder that will vanish.
-    set_up = [f"__import__('os').chdir({str(Path.cwd())!r})"]
-    set_up += [f"{name} = {value!r}" for name, value in parameters.items()]
-    declared = notebook.tagged("parameters")
-    parts = [
-        ("markdown", f"# {notebook.title}"),
-        *(("code", cell["source"]) for cell in declared),
-        ("code", "\n".join(set_up)),
-        *(
-            (cell["cell_type"], cell["source"])
-            for cell in notebook.tagged("dashboard")
-            if cell not in declared
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    """A folder that only this user can read, and that Jupyter searches first."""
+    return tempfile.TemporaryDirectory(prefix="epilib-", ignore_cleanup_errors=True)
+
+
+def _serve(arguments: list[str], port: int, path: str, scratch: Path, browse: bool) -> int:
+    # Other users can read a command line, so the token stands in none, not even the browser's.
+    token = os.environ.get("JUPYTER_TOKEN") or secrets.token_hex(24)
+    url, door = f"http://{HOST}:{port}{path}?token={quote(token)}", scratch / "open.html"
+    door.write_text(f'<meta http-equiv="refresh" content="0;url={html.escape(url)}">', "utf-8")
+    variables = environment(batch=False) | {
+        "JUPYTER_TOKEN": token,
+        "JUPYTER_PATH": os.pathsep.join(
+            filter(None, [str(scratch), os.environ.get("JUPYTER_PATH")])
         ),
-    ]
-    cells: list[dict[str, object]] = [
-        {"cell_type": kind, "id": f"cell-{number}", "metadata": {}, "source": source}
-        | ({"outputs": [], "execution_count": None} if kind == "code" else {})
-        for number, (kind, source) in enumerate(parts, 1)
-    ]
-    metadata = METADATA | {"title": notebook.title}
-    return json.dumps({"cells": cells, "metadata": metadata, "nbformat": 4, "nbformat_minor": 5})
-
-
-def _front_page(panels: list[Notebook]) -> str:
-    cards = [
-        f'<a class="card" href="/voila/render/{html.escape(quote(notebook.path.name))}">'
-        f"{markdown(notebook.title)}</a>"
-        for notebook in panels
-    ]
-    introduction = (
-        "<h1>What if?</h1><p>Choose a paper, then move the sliders to see how its model responds. "
-        "A panel takes a few seconds to start.</p>"
-    )
-    return page("epilib dashboard", introduction + "\n".join(cards))
-
-
-def _serve(
-    arguments: list[str], port: int, path: str, variables: dict[str, str], browse: bool = False
-) -> int:
-    # This environment's kernel must win over one of the same name in the user's home.
-    variables = environment(batch=False) | variables | {"JUPYTER_PREFER_ENV_PATH": "1"}
-    command = [sys.executable, "-P", "-m", *arguments]
-    server = subprocess.Popen(command, env=variables, stdin=subprocess.DEVNULL)
+        "JUPYTER_PREFER_ENV_PATH": "1",  # our kernel, before one of the same name in the user's home
+    }
+    command = [sys.executable, "-P", "-m", "epilib.runner.tethered", str(scratch), *arguments]
+    server = subprocess.Popen(command, env=variables, stdin=subprocess.PIPE)
 
     def announce() -> None:
         while server.poll() is None:
             with suppress(OSError), socket.create_connection((HOST, port), timeout=1):
-                url = f"http://{HOST}:{port}{path}"
                 print(f"Serving at {url}\nCtrl-C stops it.", flush=True)
                 if browse:
-                    webbrowser.open(url)
+                    webbrowser.open(door.as_uri())
                 return
             time.sleep(0.1)
 

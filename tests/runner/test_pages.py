@@ -6,13 +6,14 @@ import re
 import socket
 from urllib.error import HTTPError
 from urllib.parse import unquote
-from urllib.request import ProxyHandler, build_opener
+from urllib.request import ProxyHandler, Request, build_opener
 
+import psutil
 import pytest
 
 from epilib.runner.pages import markdown
 
-from .stand_in import serving
+from .stand_in import serving, wait_until_gone
 
 
 @pytest.mark.parametrize(
@@ -78,6 +79,34 @@ def test_the_dashboard_shows_a_panel_without_its_code(compendium, page):
         assert "Growth of 02_second" in shown
         assert "print(" not in shown
         assert "is 2.80" not in shown
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_the_dashboard_needs_its_token_and_its_own_host_name(compendium):
+    pytest.importorskip("voila")
+    with serving(compendium, "--dashboard") as url:
+        host, token = url.split("/?token=")
+        fetch = build_opener(ProxyHandler({})).open
+        for path in ("/", "/voila/render/02_second.ipynb"):
+            assert b"02_second" in fetch(f"{host}{path}?token={token}").read()
+            for query in ("", "?token=wrong"):
+                assert "/login" in fetch(f"{host}{path}{query}").url
+        with pytest.raises(HTTPError, match="403"):
+            fetch(Request(url, headers={"Host": "elsewhere.example"}))
+
+
+@pytest.mark.parametrize("flag", ["--dashboard", "--lab"])
+def test_a_server_ends_with_a_killed_runner(compendium, flag):
+    pytest.importorskip("voila")
+    process = compendium.start(flag, "--no-browser")
+    try:
+        url = next(line.split()[-1] for line in process.stdout if line.startswith("Serving at"))
+        family = psutil.Process(process.pid).children(recursive=True)
+        assert url.split("token=")[1] not in " ".join(family[0].cmdline())
+    finally:
+        process.kill()
+    process.communicate(timeout=60)
+    wait_until_gone(family)
 
 
 def test_a_busy_port_is_refused(compendium):

@@ -1,0 +1,76 @@
+"""The dashboard's pages, made from each notebook's tagged cells."""
+
+import html
+import json
+import re
+import secrets
+from pathlib import Path
+from urllib.parse import quote
+
+from jupyter_core.paths import jupyter_path
+
+from epilib.runner.notebooks import METADATA, Notebook
+from epilib.runner.pages import markdown, page
+
+BACK = '<a href="/" class="epilib-back">← All panels</a>'
+STYLE = """<style>
+#rendered_cells { max-width: 1100px; margin: auto; }
+.jp-InputPrompt, .jp-OutputPrompt, .jp-Collapser { display: none !important; }
+.jp-RenderedImage img { max-width: 100%; height: auto; }
+</style>"""
+
+
+def panel_notebook(notebook: Notebook, parameters: dict[str, object]) -> str:
+    """The title, the cell tagged ``question``, the parameters and the cells tagged ``dashboard``."""
+    # The panel saves its scenarios where the user stands, not in a folder that will vanish.
+    set_up = [f"__import__('os').chdir({str(Path.cwd())!r})"]
+    set_up += [f"{name} = {value!r}" for name, value in parameters.items()]
+    declared, question = notebook.tagged("parameters"), notebook.tagged("question")
+    rest = [cell for cell in notebook.tagged("dashboard") if cell not in declared + question]
+    parts = [
+        ("markdown", f"{BACK}\n\n# {notebook.title}"),
+        *(("markdown", cell["source"]) for cell in question),
+        *(("code", cell["source"]) for cell in declared),
+        ("code", "\n".join(set_up)),
+        *((cell["cell_type"], cell["source"]) for cell in rest),
+        ("markdown", BACK),
+    ]
+    cells: list[dict[str, object]] = [
+        {"cell_type": kind, "id": f"cell-{number}", "metadata": {}, "source": source}
+        | ({"outputs": [], "execution_count": None} if kind == "code" else {})
+        for number, (kind, source) in enumerate(parts, 1)
+    ]
+    metadata = METADATA | {"title": notebook.title}
+    return json.dumps({"cells": cells, "metadata": metadata, "nbformat": 4, "nbformat_minor": 5})
+
+
+def _front_page(panels: list[Notebook]) -> str:
+    cards = [
+        f'<a class="card" href="/voila/render/{html.escape(quote(notebook.path.name))}">'
+        f"{markdown(notebook.title)}</a>"
+        for notebook in panels
+    ]
+    introduction = (
+        "<h1>What if?</h1><p>Choose a paper, then move the sliders to see how its model responds. "
+        "For the first half minute, the panels are still starting.</p>"
+    )
+    return page("epilib dashboard", introduction + "\n".join(cards))
+
+
+def templates(panels: list[Notebook]) -> dict[str, str]:
+    """Templates that take the place of Voilà's own, by their path under ``voila/templates``."""
+    found = {"lab/tree-lab.html": "{% raw %}" + _front_page(panels) + "{% endraw %}"}
+    # A page ends its kernel with a request that needs this cookie, which Voilà never sets.
+    cookie = f"_xsrf={secrets.token_hex(16)}; path=/; SameSite=Strict"
+    script = (
+        f"<script>if (!/\\b_xsrf=/.test(document.cookie)) document.cookie = '{cookie}'</script>"
+    )
+    for name in ("lab/index.html.j2", "base/page.html"):
+        places = (Path(folder, name) for folder in jupyter_path("voila", "templates"))
+        if original := next((path for path in places if path.is_file()), None):
+            # Its only remote files are icon fonts, which no panel uses.
+            text = re.sub(r'<link[^>]*href="https?://[^>]*>', "", original.read_text("utf-8"))
+            found[name] = text.replace(
+                '<div id="rendered_cells"', f'{STYLE}{script}<div id="rendered_cells"'
+            )
+    return found
