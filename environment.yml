@@ -5,6 +5,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11,<3.14
+  - anywidget>=0.9.13
   - ipywidgets>=8.1
   - jupyterlab>=4.2
   - latex2mathml>=3.77
@@ -16,6 +17,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2
   - papermill>=2.6
+  - plotly>=6.0
   - psutil>=5.9
   - pygments>=2.17
   - pyyaml>=6.0

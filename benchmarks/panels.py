@@ -1,7 +1,16 @@
-"""From a slider's move to the new picture, in the dashboard in Chromium"""
+"""From a slider's move to the new curve, and from a click to the panel, in Chromium
+
+The last release with still pictures is taken from git, and measured in the same run.
+"""
 
 import shutil
 import statistics
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
 
 from epilib.resources import ROOT
 from epilib.runner.notebooks import papers
@@ -9,33 +18,70 @@ from tests.runner.stand_in import Compendium, serving
 
 from .measure import duration, row
 
-# An arrow key moves the slider one step and releases it. The clock stops when the picture is in.
+RELEASE = "17af5bf"
+# An arrow key moves the slider one step. The clock stops at the frame that has the new curve.
 MOVE = """async (panel, key) => {
     const picture = panel.querySelector('.epilib-picture');
-    const loaded = new Promise(done => picture.addEventListener('load', done, {once: true}));
+    const drawn = new Promise(done => {
+        picture.addEventListener('load', done, {once: true});
+        const curves = picture.querySelector('.cartesianlayer');
+        if (curves) new MutationObserver(done).observe(curves, {subtree: true, attributeFilter: ['d']});
+    });
     const start = performance.now();
     panel.querySelector('.noUi-handle').dispatchEvent(new KeyboardEvent('keydown', {key}));
-    await loaded;
+    await drawn;
     await new Promise(requestAnimationFrame);
     return (performance.now() - start) / 1000;
 }"""
+DRAWN = "img.epilib-picture, .epilib-picture .scatterlayer .trace"
+
+
+def wait_until_idle():
+    """Kernels that are started ahead must not be timed along with a panel."""
+    for _ in range(60):
+        if psutil.cpu_percent(1.5) < 15:
+            return
+
+
+def measure(root, browser):
+    """By panel: the seconds until it appears, and the median of 30 moves."""
+    found = {}
+    with serving(Compendium(root), "--dashboard") as url:
+        for paper in papers():
+            page = browser.new_page()
+            page.set_default_timeout(120_000)
+            page.goto(url)
+            wait_until_idle()
+            began = time.perf_counter()
+            page.locator(f"a[href*='{paper.name}']").click()
+            page.locator(DRAWN).first.wait_for(state="attached")
+            appears = time.perf_counter() - began
+            page.wait_for_timeout(3000)
+            wait_until_idle()
+            for number, panel in enumerate(page.locator(".epilib-panel").all()):
+                times = []
+                for key in ["ArrowRight"] * 15 + ["ArrowLeft"] * 15:
+                    times.append(panel.evaluate(MOVE, key))
+                    page.wait_for_timeout(120)
+                found[paper.name[:2] + ", second panel" * number] = (
+                    appears,
+                    statistics.median(times),
+                )
+            page.close()
+    return found
 
 
 def main():
     from playwright.sync_api import sync_playwright
 
-    row("Panel", "Median of 30 moves", "Slowest", header=True)
-    with serving(Compendium(ROOT), "--dashboard") as url, sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        page.set_default_timeout(120_000)
-        for paper in papers():
-            page.goto(f"{url}voila/render/{paper.path.name}")
-            page.locator(".epilib-numbers td").first.wait_for()
-            page.wait_for_timeout(2000)
-            for number, panel in enumerate(page.locator(".epilib-panel").all()):
-                times = []
-                for key in ["ArrowRight"] * 15 + ["ArrowLeft"] * 15:
-                    times.append(panel.evaluate(MOVE, key))
-                    page.wait_for_timeout(200)
-                name = paper.name + ", second panel" * number
-                row(name, duration(statistics.median(times)), duration(max(times)))
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+        archive = subprocess.run(
+            ["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True
+        )
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        before, now = (measure(root, browser) for root in (Path(folder), ROOT))
+    row("Panel", "A move", "As a share of the release's", "Appears", "As a share", header=True)
+    for name, (appears, move) in now.items():
+        shares = f"{move / before[name][1]:.2f}", f"{appears / before[name][0]:.2f}"
+        row(name, duration(move), shares[0], duration(appears), shares[1])

@@ -1,10 +1,12 @@
+import numpy as np
 import pandas as pd
 import pytest
 
+import epilib
 from epilib.runner.notebooks import find, papers
 from epilib.runner.scenarios import read_scenarios
 from epilib.solvers import codegen
-from epilib.widgets import Control, Panel
+from epilib.widgets import Control, Panel, Plot, View
 
 from .examples import BLOW_UP, SIR
 
@@ -15,7 +17,8 @@ def panels_of(notebook):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("epilib.widgets.Panel", lambda *a, **k: panels.append(Panel(*a, **k)))
         for cell in notebook.tagged("parameters") + notebook.tagged("dashboard"):
-            exec(cell["source"], names)
+            if cell["cell_type"] == "code":
+                exec(cell["source"], names)
     return panels
 
 
@@ -30,7 +33,7 @@ def test_any_model_gets_sliders_pins_and_a_file_that_replaces_none(tmp_path):
     assert "<b>half" not in panel.numbers.value
     files = [panel.save(tmp_path / "pins.csv") for _ in range(2)]
     assert [file.name for file in files] == ["pins.csv", "pins-2.csv"]
-    assert pd.read_csv(files[0]).iloc[0].tolist() == ["<b>half</b>", 0.9, 0.45, 763]
+    assert pd.read_csv(files[0]).iloc[1].tolist() == ["<b>half</b>", 0.9, 0.45, 763]
     panel.clear()
     panel.reset()
     assert panel.image.value == start
@@ -60,3 +63,46 @@ def test_each_end_of_each_slider_works_and_can_be_saved_as_a_scenario(name, tmp_
                 panel.pin(control)
             widget.value = start
         assert read_scenarios(panel.save(tmp_path / "pins.csv"), notebook, {})
+
+
+def test_backdrops_and_extras_reach_the_live_plot():
+    def backdrop(ax):
+        ax.semilogy([0, 1], [5, 6], "ko", label="seen")
+        ax.axhline(3, label="limit")
+        ax.bar([2], [7])
+
+    def view(model):
+        run = epilib.simulate(model, range(5))
+        return View(
+            [run["I"]], {}, {0: lambda ax: ax.fill_between(run.index, 1, run["I"], label="band")}
+        )
+
+    panel = Panel(SIR, {"beta": Control(0, 3)}, view, [Plot("t", "I", backdrop)])
+    figure = panel.chart.figure
+    panel.inputs["beta"].value = 1
+    traces = {trace.name: trace for trace in figure.data if len(trace.y) > 1}
+    expected = epilib.simulate(SIR.with_values(beta=1), range(5))["I"]
+    np.testing.assert_allclose(traces["now"].y, expected)
+    assert max(traces["band"].y) == expected.max()
+    assert (list(traces["seen"].y), max(traces[""].y)) == ([5, 6], 7)
+    assert (figure.layout.yaxis.type, figure.layout.shapes[0].y0) == ("log", 3)
+    assert panel.chart.figure is figure
+
+
+def test_negative_people_and_bad_typing_get_words_about_the_controls():
+    def view(model, h, negative):
+        return View([epilib.simulate(model, range(15), "euler", step=h, negative=negative)])
+
+    controls = {
+        "h": Control(0.1, 4, value=0.1),
+        "negative": Control(choices=["allow"], value="warn"),
+    }
+    panel = Panel(SIR, controls, view)
+    panel.inputs["h"].value = 2
+    for panel.inputs["negative"].value in ("allow", "warn"):
+        assert "move the last control back" in panel.message.value
+        assert "atol" not in panel.message.value
+    box = panel.widget.children[0].children[0].children[0].children[1].children[1]
+    box.value = "9"
+    assert "h takes a number from 0.1 to 4" in panel.message.value
+    assert (box.value, panel.inputs["h"].value) == ("2", 2)

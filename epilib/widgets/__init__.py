@@ -3,6 +3,6 @@
 from .controls import Control
 from .numbers import thresholds
 from .panel import Panel
-from .picture import Plot, View
+from .view import Plot, View
 
 __all__ = ["Control", "Panel", "Plot", "View", "thresholds"]

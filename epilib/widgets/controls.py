@@ -3,7 +3,7 @@
 import html
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,29 +47,79 @@ class Control:
             return cls(-reach, reach)
         return cls(value / 10, value * 10, log=True) if value else cls()
 
+    def title(self, name: str) -> str:
+        return self.symbol or symbol(name)
+
     def start(self, name: str, model: Model) -> Any:
         if self.value is None:
             return model.values[checks.known("parameter or state", name, model.values, "controls")]
         return self.value
 
-    def widget(self, name: str, model: Model) -> tuple[ipywidgets.Widget, ipywidgets.Widget]:
-        """The input, and the box that holds it under its label."""
-        value, layout = self.start(name, model), {"width": "275px"}
+    def widget(
+        self, name: str, model: Model, tell: Callable[[str], None]
+    ) -> tuple[ipywidgets.Widget, ipywidgets.Widget]:
+        """The input, and the box that shows it under its label. `tell` shows a message."""
+        value, layout = self.start(name, model), {"width": "185px"}
         if self.choices:
             choices = list(dict.fromkeys([*self.choices, value]))
-            widget = ipywidgets.Dropdown(options=choices, value=value, layout=layout)
+            row = widget = ipywidgets.Dropdown(options=choices, value=value, layout=layout)
         else:
             low, high = min(self.low, value), max(self.high, value)
-            options = {"continuous_update": False, "readout_format": ".4g", "layout": layout}
-            if self.log and low > 0:
-                ends = {"min": math.log10(low) - 1e-12, "max": math.log10(high) + 1e-12}
-                widget = ipywidgets.FloatLogSlider(value, step=0.01, **ends, **options)
-            else:
-                step = self.step or 10 ** math.floor(math.log10((high - low or 1) / 100))
-                widget = ipywidgets.FloatSlider(value, min=low, max=high, step=step, **options)
+            widget = ipywidgets.BoundedFloatText(value, min=low, max=high)
+            row = ipywidgets.HBox(
+                [self._slider(widget, layout), _typed(widget, self.title(name), tell)]
+            )
         meaning, unit = model.labels.get(name, ("", ""))
         meaning, unit = self.meaning or meaning, self.unit or unit
         words = html.escape(f"{meaning} ({unit})" if unit else meaning)
-        label = ipywidgets.HTML(f"<b>{html.escape(self.symbol or symbol(name))}</b> {words}")
-        box = ipywidgets.VBox([label, widget], layout={"margin": "0 14px 0 0"})
+        label = ipywidgets.HTML(f"<b>{html.escape(self.title(name))}</b> {words}")
+        box = ipywidgets.VBox([label, row], layout={"margin": "0 14px 0 0", "width": "280px"})
         return widget, box.add_class(f"epilib-control-{name}")
+
+    def _slider(self, number: Any, layout: dict[str, str]) -> Any:
+        """A slider for a number that is kept apart, since the browser rounds it to a whole step."""
+        low, high, options = number.min, number.max, {"readout": False, "layout": layout}
+        position: Callable[[float], float] = float
+        if self.log and low > 0:
+            position, ends = (
+                math.log10,
+                {"min": math.log10(low) - 1e-12, "max": math.log10(high) + 1e-12},
+            )
+            slider = ipywidgets.FloatLogSlider(number.value, step=0.01, **ends, **options)
+        else:
+            step = self.step or 10 ** math.floor(math.log10((high - low or 1) / 100))
+            slider = ipywidgets.FloatSlider(number.value, min=low, max=high, step=step, **options)
+
+        def moved(_: Any) -> None:
+            if abs(position(slider.value) - position(number.value)) > 0.501 * slider.step:
+                number.value = slider.value
+
+        slider.observe(moved, "value")
+        ipywidgets.dlink((number, "value"), (slider, "value"))
+        return slider
+
+
+def _typed(number: Any, title: str, tell: Callable[[str], None]) -> Any:
+    """A box that shows and sets a number. The browser's own would read 0,3 as 0."""
+    box = ipywidgets.Text(f"{number.value:.4g}", continuous_update=False, layout={"width": "84px"})
+
+    def show(_: Any = None) -> None:
+        box.value = f"{number.value:.4g}"
+
+    def read(_: Any) -> None:
+        text = box.value.strip().replace("−", "-")
+        if text == f"{number.value:.4g}":
+            return
+        try:
+            value = float(text.replace(",", "."))
+        except ValueError:
+            value = math.nan
+        if number.min <= value <= number.max:
+            number.value = value
+        else:
+            tell(f"{title} takes a number from {number.min:g} to {number.max:g}, not {text!r}.")
+        show()
+
+    number.observe(show, "value")
+    box.observe(read, "value")
+    return box

@@ -11,16 +11,28 @@ from typing import Any
 import ipywidgets
 import numpy as np
 import pandas as pd
+from IPython.display import display
 
 from ..checks import Refusal
 from ..model import Model
 from ..report.text import rounded
 from ..solvers.trajectories import simulate
+from .chart import Chart
 from .controls import Control, symbol
+from .messages import below_zero, on_screen
 from .numbers import thresholds
-from .picture import Picture, Plot, View
+from .picture import still
+from .view import Plot, Scenario, View, scenarios
 
 Setting = dict[str, Any]
+ASLEEP = "This is a still picture. Run the notebook to get its sliders."
+# While the panel is live it hides the still picture, which is the output before it.
+STYLE = """<style>
+.jp-OutputArea-child:has(+ .jp-OutputArea-child .epilib-panel) { display: none; }
+.epilib-numbers { overflow-x: auto; }
+.epilib-numbers th, .epilib-numbers td { padding: 0 0.6em; text-align: right; line-height: 1.5; }
+.epilib-panel .widget-html-content { line-height: 1.4; }
+</style>"""
 
 
 class Panel:
@@ -49,22 +61,32 @@ class Panel:
         self._view = view or self._trajectory
         controls = controls or {name: Control.around(name, model) for name in model.parameters}
         self._start = {name: control.start(name, model) for name, control in controls.items()}
-        printed = {
+        self._printed = {
             name: control.start(name, self._paper) if control.paper is None else control.paper
             for name, control in controls.items()
         }
-        self._reference = "the paper" if paper else "at the start", self._run(self._paper, printed)
-        self._picture = Picture(plots or [Plot(f"time ({model.time_unit}s)", model.unit)])
+        self._titles = {name: control.title(name) for name, control in controls.items()}
+        self._reference = "the paper" if paper else "at the start"
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            self._first = self._last = self._printed, self._run(self._paper, self._printed)
+        self._plots = plots or [Plot(f"time ({model.time_unit}s)", model.unit)]
+        self.chart = Chart(self._plots)
         self._pins: dict[str, tuple[Setting, View]] = {}
-        self._current: tuple[Setting, View] | None = None
-        self._resetting = False
+        self._worked = self._resetting = False
 
-        built = {name: control.widget(name, model) for name, control in controls.items()}
+        self.numbers, self.message = ipywidgets.HTML(), ipywidgets.HTML()
+        built = {k: control.widget(k, model, self._tell) for k, control in controls.items()}
         self.inputs = {name: widget for name, (widget, _) in built.items()}
+        # The browser sends a slider's next value only when we are idle, so stale ones are dropped.
         for widget in self.inputs.values():
             widget.observe(lambda _: None if self._resetting else self._update(), "value")
-        self.image = ipywidgets.Image(format="png", layout={"max_width": "100%"})
-        self.numbers, self.message = ipywidgets.HTML(), ipywidgets.HTML()
+        self.widget = self._arrange([box for _, box in built.values()])
+        self._update()
+        if not self._worked:
+            self._draw()
+
+    def _arrange(self, controls: list[ipywidgets.Widget]) -> ipywidgets.Widget:
+        """The controls stand beside the plots, or above them on a narrow screen."""
         self._name = ipywidgets.Text(
             placeholder="name for this scenario", layout={"width": "190px"}
         )
@@ -73,31 +95,65 @@ class Panel:
             "Save pinned": self.save,
             "Clear pins": self.clear,
             "Reset": self.reset,
+            "Export numbers": self._offer_numbers,
         }
         buttons = [self._button(label, action) for label, action in actions.items()]
         wrapped = {"flex_flow": "row wrap"}
-        self.widget = ipywidgets.VBox(
-            [
-                ipywidgets.HBox([box for _, box in built.values()], layout=wrapped),
-                ipywidgets.HBox([self._name, *buttons], layout=wrapped),
-                ipywidgets.Box([self.image.add_class("epilib-picture")]),
-                self.message.add_class("epilib-message"),
-                self.numbers.add_class("epilib-numbers"),
-            ]
-        ).add_class("epilib-panel")
-        self._draw(self._reference[1])
-        self._update()
+        scales = [self._scale_switch(i) for i in range(len(self._plots))]
+        side = ipywidgets.HBox(
+            controls, layout=wrapped | {"flex": "1 1 300px", "align_content": "flex-start"}
+        )
+        parts = [
+            ipywidgets.HBox([side, self.chart.widget], layout=wrapped),
+            self.message.add_class("epilib-message"),
+            ipywidgets.HBox(scales, layout=wrapped),
+            self.numbers.add_class("epilib-numbers"),
+            ipywidgets.HBox([self._name, *buttons], layout=wrapped),
+            ipywidgets.HTML(STYLE),
+        ]
+        return ipywidgets.VBox(parts).add_class("epilib-panel")
+
+    def _scale_switch(self, plot: int) -> ipywidgets.Checkbox:
+        words, layout = f"log scale for {self._plots[plot].ylabel}", {"width": "auto"}
+        switch = ipywidgets.Checkbox(
+            self.chart.logarithmic[plot], description=words, indent=False, layout=layout
+        )
+        switch.observe(lambda change: self.chart.set_scale(plot, change["new"]), "value")
+        return switch
+
+    @property
+    def image(self) -> ipywidgets.Image:
+        """A still picture of the panel as it is now."""
+        return ipywidgets.Image(value=still(self._plots, self._scenarios()), format="png")
+
+    def curves(self) -> pd.DataFrame:
+        """The numbers behind the curves, a row a point."""
+        return pd.concat(
+            pd.DataFrame(
+                {
+                    "scenario": one.name,
+                    "plot": plot.ylabel,
+                    "curve": name or curve.name,
+                    "against": plot.xlabel,
+                    "x": curve.index,
+                    "y": curve.to_numpy(),
+                }
+            )
+            for one in self._scenarios()
+            for i, plot in enumerate(self._plots)
+            for name, curve, _ in one.curves(i)
+        )
 
     def pin(self, name: str = "") -> None:
         """Keep the current setting in the picture, beside the next."""
-        if self._current is None:
+        if not self._worked:
             raise Refusal("This setting gave no result, so it cannot be pinned.")
-        taken = {key.casefold() for key in (*self._pins, "now", self._reference[0])}
+        taken = {key.casefold() for key in (*self._pins, "now", self._reference)}
         numbered = (f"pin {i}" for i in itertools.count(1))
         name = name.strip() or next(key for key in numbered if key not in taken)
         if name.casefold() in taken:
             raise Refusal(f"The name {name!r} is in use; choose another.")
-        self._pins[name], self._name.value = self._current, ""
+        self._pins[name], self._name.value = self._last, ""
         self._update()
 
     def clear(self) -> None:
@@ -119,13 +175,13 @@ class Panel:
         paper = self._paper.parameters
         edited = {k: v for k, v in self.model.parameters.items() if v != paper.get(k)}
         edited |= self.model.declaration["changes"]
-        rows = [{"name": k} | edited | self._scenario(dict(s)) for k, (s, _) in self._pins.items()]
+        rows = [{"name": self._reference} | self._scenario(dict(self._printed))]  # the baseline
+        rows += [{"name": k} | edited | self._scenario(dict(s)) for k, (s, _) in self._pins.items()]
         text = pd.DataFrame(rows, dtype=object).to_csv(index=False, lineterminator="\n").encode()
         first = Path(file)
         others = (first.with_stem(f"{first.stem}-{i}") for i in itertools.count(2))
         path = next(p for p in itertools.chain([first], others) if not p.exists())
-        link = f"data:text/csv;base64,{base64.b64encode(text).decode()}"
-        offer = f'<a download="{html.escape(path.name)}" href="{link}"><u>Download it</u></a>.'
+        offer = _download(path.name, text)
         try:
             path.write_bytes(text)
             self.message.value = f"Saved as {html.escape(str(path))}, for --scenarios. {offer}"
@@ -150,25 +206,49 @@ class Panel:
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", UserWarning)
-                view = self._run(self.model, setting)
-                self._draw(view)
-            self._current = setting, view
-            self._tell(" ".join(dict.fromkeys(str(warning.message) for warning in caught)))
+                self._last = setting, self._run(self.model, setting)
         except (ValueError, ArithmeticError) as error:
-            self._current = None
-            self._tell(f"{error} The picture shows the last setting that worked.")
+            self._worked = False
+            self._tell(f"{on_screen(error)} The picture shows the last setting that worked.")
+            return
+        self._worked = True
+        self._draw()
+        said = [on_screen(warning.message) for warning in caught]
+        said = said or below_zero(self.model, self._last[1])
+        said += ["Part of the drawing shows only in the still picture."] * self.chart.lost
+        self._tell(" ".join(dict.fromkeys(said)))
 
-    def _draw(self, now: View) -> None:
+    def _rows(self) -> dict[str, tuple[Setting, View]]:
+        return {self._reference: self._first} | self._pins | {"now": self._last}
+
+    def _scenarios(self) -> list[Scenario]:
         pinned = {name: view for name, (_, view) in self._pins.items()}
-        self.image.value = self._picture.draw(self._reference, pinned, now)
-        views = dict([self._reference]) | pinned | {"now": now}
-        self._table = pd.DataFrame(
-            [{k: rounded(v, 4) for k, v in view.numbers.items()} for view in views.values()], views
-        )
-        table = self._table.to_html(border=0, na_rep="")
-        self.numbers.value = table.replace("<th>", '<th style="padding:0 1em">').replace(
-            "<td>", '<td style="padding:0 1em;text-align:right">'
-        )
+        return scenarios((self._reference, self._first[1]), pinned, self._last[1])
+
+    def _table(self) -> dict[str, dict[str, str]]:
+        """By scenario: each setting in which any of them differ, and then the results."""
+        rows = self._rows()
+        moved = [k for k in self.inputs if len({rounded(s[k], 4) for s, _ in rows.values()}) > 1]
+        return {
+            name: {self._titles[k]: rounded(setting[k], 4) for k in moved}
+            | {key: rounded(value, 4) for key, value in view.numbers.items()}
+            for name, (setting, view) in rows.items()
+        }
+
+    def _draw(self) -> None:
+        self.chart.draw(self._scenarios())
+        table = self._table()
+        columns = list(dict.fromkeys(key for row in table.values() for key in row))
+        head = "".join(f"<th>{html.escape(str(key))}</th>" for key in ["", *columns])
+        body = ""
+        for name, row in table.items():
+            cells = "".join(f"<td>{html.escape(row.get(key, ''))}</td>" for key in columns)
+            body += f"<tr><th>{html.escape(name)}</th>{cells}</tr>"
+        self.numbers.value = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+    def _offer_numbers(self) -> None:
+        text = self.curves().to_csv(index=False, lineterminator="\n").encode("utf-8-sig")
+        self.message.value = f"The curves are ready as a CSV file. {_download('curves.csv', text)}"
 
     def _tell(self, sentence: str) -> None:
         self.message.value = f'<span style="color:#B34700">{html.escape(sentence)}&nbsp;</span>'
@@ -184,8 +264,14 @@ class Panel:
         button.on_click(act)
         return button
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        """The live widget, and for a reader without a kernel its picture and numbers."""
-        picture = base64.b64encode(self.image.value).decode()
-        still = {"image/png": picture, "text/plain": self._table.to_string()}
-        return self.widget._repr_mimebundle_(**options) | still
+    def _ipython_display_(self) -> None:
+        """Two outputs, since a reopened notebook has lost its widgets but keeps its pictures."""
+        picture = base64.b64encode(still(self._plots, self._scenarios())).decode()
+        words = pd.DataFrame.from_dict(self._table(), "index").to_string()
+        display({"image/png": picture, "text/plain": words}, raw=True)
+        display(self.widget._repr_mimebundle_() | {"text/plain": ASLEEP}, raw=True)
+
+
+def _download(name: str, content: bytes) -> str:
+    link = f"data:text/csv;base64,{base64.b64encode(content).decode()}"
+    return f'<a download="{html.escape(name)}" href="{link}"><u>Download it</u></a>.'

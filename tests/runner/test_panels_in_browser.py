@@ -11,9 +11,9 @@ import epilib
 from epilib.papers.seqir import SEQIR
 from epilib.papers.sveir import SVEIR
 from epilib.resources import ROOT
+from epilib.runner.dashboard import panel_notebook
 from epilib.runner.notebooks import find, papers
 from epilib.runner.scenarios import read_scenarios
-from epilib.runner.serve import panel_notebook
 
 from .stand_in import Compendium, serving, wait_until
 
@@ -51,30 +51,48 @@ def numbers(panel, row):
     return dict(zip(table.locator("thead th").all_inner_texts()[1:], cells, strict=True))
 
 
+def curves(panel):
+    return panel.locator(".scatterlayer").evaluate_all(
+        "layers => layers.map(l => l.innerHTML).join()"
+    )
+
+
 def drag(page, panel, name, share):
-    """Drag a slider to a share of its length, wait for a new picture, and return its value."""
-    control, picture = panel.locator(f".epilib-control-{name}"), panel.locator(".epilib-picture")
-    before = picture.get_attribute("src"), numbers(panel, "now")
-    control.locator(".noUi-handle").hover()
+    """Drag a slider to a share of its length, and return its value. The curves must follow."""
+    control = panel.locator(f".epilib-control-{name}")
+    panel.locator(".scatterlayer .trace").first.wait_for(state="attached")
+    before = curves(panel), numbers(panel, "now")
+
+    def at_rest():  # a notebook shifts while the cells that scroll into view are drawn
+        control.locator(".noUi-handle").hover()
+        place = control.bounding_box()
+        page.wait_for_timeout(1000)
+        return control.bounding_box() == place
+
+    wait_until(at_rest)
+    assert "η" not in numbers(panel, "now")  # the browser has not rounded an untouched value
     track = control.locator(".noUi-base").bounding_box()
     page.mouse.down()
     page.mouse.move(track["x"] + share * track["width"], track["y"], steps=4)
+    wait_until(lambda: curves(panel) != before[0] and numbers(panel, "now") != before[1])
     page.mouse.up()
-    wait_until(lambda: picture.get_attribute("src") != before[0])
-    wait_until(lambda: numbers(panel, "now") != before[1])
-    return float(control.locator(".widget-readout").inner_text())
+    value = float(control.locator(".noUi-handle").get_attribute("aria-valuenow"))
+    box = control.locator("input")
+    wait_until(lambda: float(box.input_value()) == pytest.approx(value, abs=0.051))
+    page.wait_for_timeout(1500)
+    # The table's first column is the setting, so it shows that the last move has been answered.
+    wait_until(
+        lambda: float(next(iter(numbers(panel, "now").values()))) == float(box.input_value())
+    )
+    return float(box.input_value())
 
 
 def try_panels(page, name, screenshots):
     for i, (slider, number, expected) in enumerate(MOVES[name[:2]]):
         panel = page.locator(".epilib-panel").nth(i)
-        panel.locator(".epilib-numbers td").first.wait_for()
-        pixels = panel.locator(".epilib-picture")
-        before = pixels.screenshot()
         value = drag(page, panel, slider, 0.6)
         shown = float(numbers(panel, "now")[number].replace(",", ""))
         assert shown == pytest.approx(expected(value), rel=1e-3)
-        assert pixels.screenshot() != before
         panel.screenshot(path=screenshots / f"{name}_{i}.png")
     assert "Traceback" not in page.inner_text("body")
 
@@ -116,26 +134,87 @@ def test_a_slider_in_jupyterlab(page, lab, name, tmp_path):
 
 @pytest.mark.parametrize("name", [paper.name for paper in papers()])
 def test_a_slider_in_the_dashboard(page, dashboard, name, tmp_path):
+    asked, refused = [], []
+    page.on("request", lambda request: asked.append(request.url))
+    page.on("response", lambda response: response.ok or refused.append(response.url))
     page.goto(dashboard[0])
     page.locator(f"a[href*='{name}']").click()
     try_panels(page, name, tmp_path)
-    assert "import " not in page.inner_text("body")
+    text = page.inner_text("body")
+    assert "import " not in text
+    assert all(words in text for words in ("Two things to try", "The flows of", "How far to trust"))
+    page.set_viewport_size({"width": 390, "height": 800})
+    plot = page.locator(".js-plotly-plot .main-svg").first
+    wait_until(lambda: 300 < plot.bounding_box()["width"] <= 390)
+    page.get_by_role("link", name="All panels").last.click()
+    page.get_by_role("heading", name="What if?").wait_for()
+    assert [url for url in asked if url.startswith("http") and "//127.0.0.1:" not in url] == []
+    assert refused == []
+
+
+def test_a_reader_can_type_hover_zoom_hide_and_export(page, dashboard):
+    page.set_viewport_size({"width": 1280, "height": 1800})
+    page.goto(dashboard[0].replace("/?", "/voila/render/03_siqrv_euler.ipynb?"))
+    panel = page.locator(".epilib-panel")
+    box = panel.locator(".epilib-control-beta input")
+    box.fill("0,3")
+    box.press("Enter")
+    wait_until(lambda: numbers(panel, "now").get("β") == "0.3")
+    panel.locator(".epilib-control-beta .noUi-handle").press("ArrowRight")
+    wait_until(lambda: numbers(panel, "now").get("β") == "0.31")
+
+    dot = panel.locator(".scatterlayer .point").nth(5).bounding_box()
+    page.mouse.move(dot["x"] + 3, dot["y"] + 3, steps=3)
+    panel.locator(".hoverlayer").get_by_text("printed").wait_for()
+    ticks = panel.locator(".xtick").all_text_contents()
+    page.mouse.down()
+    page.mouse.move(dot["x"] + 150, dot["y"] + 60, steps=3)
+    page.mouse.up()
+    wait_until(lambda: panel.locator(".xtick").all_text_contents() != ticks)
+    panel.locator(".legend .traces", has_text="printed").click()
+    wait_until(lambda: not panel.locator(".scatterlayer .point").count())
+    ticks = panel.locator(".y2tick").all_text_contents()
+    panel.get_by_label("log scale for I").check()
+    wait_until(lambda: panel.locator(".y2tick").all_text_contents() != ticks)
+
+    with page.expect_download() as picture:
+        panel.locator(".modebar-btn").first.click()
+    assert picture.value.suggested_filename.endswith(".png")
+    panel.get_by_role("button", name="Export numbers").click()
+    with page.expect_download() as table:
+        panel.get_by_text("Download it").click()
+    assert "now,I (people),I,time (days),0.0,25.0" in table.value.path().read_text("utf-8-sig")
+
+
+def test_a_saved_notebook_reopens_with_a_still_picture(page, lab):
+    run_in_lab(page, lab, "05_conformable_map")
+    page.locator(".epilib-panel .scatterlayer .trace").first.wait_for(state="attached")
+    assert page.locator(".jp-RenderedImage:visible").count() == 1  # the diagram alone
+    page.get_by_text(re.compile(r"\| Idle")).wait_for()
+    page.keyboard.press("Control+s")
+    page.get_by_text("Saving completed").wait_for()
+    page.get_by_role("menuitem", name="Kernel", exact=True).click()
+    page.locator(".lm-Menu").get_by_text("Shut Down Kernel", exact=True).click()
+    page.get_by_text("No Kernel").first.wait_for()
+    page.reload()
+    wait_until(lambda: page.locator(".jp-RenderedImage:visible").count() == 2)
 
 
 def test_pinned_scenarios_are_saved_for_the_batch_runner(page, dashboard):
     url, folder = dashboard
-    page.goto(f"{url}voila/render/01_seiqvr_iraq.ipynb")
+    page.goto(url.replace("/?", "/voila/render/01_seiqvr_iraq.ipynb?"))
     panel = page.locator(".epilib-panel")
     panel.locator(".epilib-numbers td").first.wait_for()
     cut = drag(page, panel, "cut", 0.4)
     panel.get_by_placeholder("name for this scenario").fill("lockdown")
     panel.get_by_role("button", name="Pin", exact=True).click()
     panel.locator(".epilib-numbers").get_by_text("lockdown").wait_for()
-    panel.get_by_role("button", name="Reset").click()
+    panel.get_by_role("button", name="Reset", exact=True).click()
     wait_until(lambda: numbers(panel, "now") == numbers(panel, "the paper"))
     panel.get_by_role("button", name="Save pinned").click()
     panel.get_by_text("Saved as").wait_for()
     with open(folder / "scenarios.csv", encoding="utf-8") as file:
-        [row] = csv.DictReader(file)
+        baseline, row = csv.DictReader(file)
+    assert (baseline["name"], baseline["beta@30"]) == ("the paper", "")
     assert (row["name"], row["beta@30"]) == ("lockdown", f"-{cut:g}%")
-    assert len(read_scenarios(folder / "scenarios.csv", find("01"), {})) == 1
+    assert len(read_scenarios(folder / "scenarios.csv", find("01"), {})) == 2

@@ -1,0 +1,192 @@
+"""A panel's live plots, which Plotly draws in the browser from the numbers alone."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import ipywidgets
+import numpy as np
+import plotly.graph_objects as go
+
+from .artists import Drawing, Sketch, Spec
+from .view import Plot, Scenario
+
+HEIGHT, GAP, LEGEND = 190, 55, 70  # pixels: of a plot, between two, and above them all
+BLANK: Spec = {
+    "x": np.empty(0), "y": np.empty(0), "xaxis": "x", "yaxis": "y", "name": "", "mode": "lines",
+    "legendgroup": "", "showlegend": False, "line": {}, "marker": {}, "fill": "none",
+    "fillcolor": "rgba(0,0,0,0)", "hoverinfo": "x+y+name",
+}  # fmt: skip
+
+
+def _same(a: Any, b: Any) -> bool:
+    return a is b or (np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b)
+
+
+def _numbers(values: Any) -> np.ndarray:
+    """Plotly's widget sends only plain floats in binary; dates and words go as text."""
+    values = np.asarray(values)
+    return (
+        values.astype(float) if values.dtype.kind in "iufb" else values.astype(str).astype(object)
+    )
+
+
+class Chart:
+    """The plots stand one above the other, so they are as wide as a phone allows."""
+
+    def __init__(self, plots: Sequence[Plot]) -> None:
+        self.plots, self.sketches = plots, [Sketch() for _ in plots]
+        self.backdrops = [
+            s.draw(plot.backdrop) for s, plot in zip(self.sketches, plots, strict=True)
+        ]
+        self.logarithmic = [sketch.ax.get_yscale() == "log" for sketch in self.sketches]
+        # A plot that is first drawn out of sight is 700 pixels wide until it next changes.
+        self.widget = ipywidgets.VBox(layout={"flex": "100 1 710px", "min_width": "0"})
+        self.figure: Any = None
+        self.lost = False
+        self._sent: list[Spec] = []
+        self._overlay: Spec = {}
+
+    def _layout(self) -> Spec:
+        count = len(self.plots)
+        inner = count * HEIGHT + (count - 1) * GAP
+        layout: Spec = {
+            "template": {},
+            "autosize": True,
+            "height": inner + LEGEND + GAP,
+            "margin": {"l": 60, "r": 10, "t": LEGEND, "b": GAP},
+            "legend": {
+                "orientation": "h",
+                "x": 0,
+                "y": 1,
+                "yanchor": "bottom",
+                "font": {"size": 11},
+            },
+            "modebar": {"remove": ["select", "lasso", "zoomin", "zoomout", "autoscale"]},
+            "hoverlabel": {"namelength": -1},
+        }
+        for i, (plot, sketch) in enumerate(zip(self.plots, self.sketches, strict=True)):
+            top, n = 1 - i * (HEIGHT + GAP) / inner, i + 1
+            common = {"exponentformat": "SI", "minexponent": 4, "showline": True, "zeroline": False}
+            layout[f"xaxis{n}"] = common | {
+                "anchor": f"y{n}",
+                "title": {"text": plot.xlabel, "standoff": 6},
+            }
+            layout[f"yaxis{n}"] = common | {
+                "anchor": f"x{n}",
+                "title": {"text": plot.ylabel, "standoff": 6},
+            }
+            layout[f"xaxis{n}"]["type"] = "log" if sketch.ax.get_xscale() == "log" else "-"
+            layout[f"yaxis{n}"]["type"] = "log" if self.logarithmic[i] else "linear"
+            layout[f"yaxis{n}"]["domain"] = [max(top - HEIGHT / inner, 0), top]
+            for axis, ax in (("x", sketch.ax.xaxis), ("y", sketch.ax.yaxis)):
+                if not getattr(sketch.ax, f"get_autoscale{axis}_on")():  # the backdrop set limits
+                    ends = np.asarray(ax.get_view_interval())
+                    layout[f"{axis}axis{n}"]["range"] = (
+                        np.log10(ends) if ax.get_scale() == "log" else ends
+                    ).tolist()
+        return layout
+
+    def set_scale(self, plot: int, logarithmic: bool) -> None:
+        self.logarithmic[plot] = logarithmic
+        self.figure.layout[f"yaxis{plot + 1}"].update(
+            type="log" if logarithmic else "linear", autorange=True
+        )
+
+    def _curves(self, scenario: Scenario, plot: int) -> Drawing:
+        """A click on a key hides a class, or a scenario where a plot has just one curve."""
+        drawing, own = Drawing(), html.escape(scenario.name)
+        for name, curve, colour in scenario.curves(plot):
+            drawing.traces.append(
+                {
+                    "x": _numbers(curve.index),
+                    "y": _numbers(curve),
+                    "name": own
+                    if name is None
+                    else html.escape(name) + f", {own}" * (own != "now"),
+                    "legendgroup": own if name is None else f"class {name}",
+                    "showlegend": name is None or own == "now",
+                    "mode": "markers" if self.plots[plot].dots else "lines",
+                    "line": {
+                        "color": colour,
+                        "dash": scenario.dashes,
+                        "width": 1.3 * scenario.width,
+                    },
+                    "marker": {"color": colour, "size": 3},
+                }
+            )
+        return drawing
+
+    def draw(self, scenarios: Sequence[Scenario]) -> None:
+        traces: list[Spec] = []
+        overlay: Spec = {"shapes": [], "annotations": []}
+        self.lost = False
+        for i, sketch in enumerate(self.sketches):
+            extras, n = sketch.draw(scenarios[-1].view.extras.get(i)), i + 1 if i else ""
+            for drawing in (
+                self.backdrops[i],
+                extras,
+                *(self._curves(one, i) for one in scenarios),
+            ):
+                for trace in drawing.traces:
+                    key = {"legendgroup": trace["name"], "showlegend": bool(trace["name"])}
+                    traces.append(BLANK | key | trace | {"xaxis": f"x{n}", "yaxis": f"y{n}"})
+                for kind, parts in (("shapes", drawing.shapes), ("annotations", drawing.notes)):
+                    overlay[kind] += [
+                        p | {"xref": f"x{n}{p['xref']}", "yref": f"y{n}{p['yref']}"} for p in parts
+                    ]
+                self.lost |= drawing.lost
+        for one in scenarios:  # a key for the dashes, where no plot has given one
+            key = {
+                "name": html.escape(one.name),
+                "legendgroup": html.escape(one.name),
+                "showlegend": True,
+            }
+            line = {"color": one.key_colour, "dash": one.dashes}
+            traces.append(
+                BLANK
+                | key
+                | {
+                    "x": np.full(1, np.nan),
+                    "y": np.full(1, np.nan),
+                    "line": line,
+                    "hoverinfo": "skip",
+                }
+            )
+        listed = set()
+        for trace in traces:
+            trace["showlegend"] = trace["showlegend"] and trace["legendgroup"] not in listed
+            if trace["showlegend"]:
+                listed.add(trace["legendgroup"])
+        if len(traces) != len(self._sent):
+            self._build(traces, overlay)
+        else:
+            self._update(traces, overlay)
+        self._sent, self._overlay = traces, overlay
+
+    def _build(self, traces: list[Spec], overlay: Spec) -> None:
+        """A widget inside a box shows no trace that is added later, so a pin needs a new one."""
+        old, self.figure = self.figure, go.FigureWidget(traces, self._layout() | overlay)
+        self.figure._config = {
+            "responsive": True,
+            "displaylogo": False,
+            "showSendToCloud": False,
+            "displayModeBar": True,
+        }
+        self.widget.children = [self.figure]
+        self.widget.add_class("epilib-picture")
+        if old is not None:
+            old.close()
+
+    def _update(self, traces: list[Spec], overlay: Spec) -> None:
+        """Send only what has changed, in one message."""
+        changed = {
+            i: keys
+            for i, (new, old) in enumerate(zip(traces, self._sent, strict=True))
+            if (keys := [key for key in BLANK if not _same(new[key], old[key])])
+        }
+        needed = {key for listed in changed.values() for key in listed}
+        restyle = {key: [traces[i][key] for i in changed] for key in needed}
+        self.figure.plotly_update(
+            restyle, {} if overlay == self._overlay else overlay, list(changed)
+        )
