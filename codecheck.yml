@@ -30,6 +30,10 @@ manifest:
   comment: The numbers plotted in extra_july.png
 - file: figures/01_seiqvr_iraq/extra_july.png
   comment: Forecasts made on 30 June, against what happened.
+- file: figures/01_seiqvr_iraq/extra_numbers.csv
+  comment: The numbers plotted in extra_numbers.png
+- file: figures/01_seiqvr_iraq/extra_numbers.png
+  comment: R in Iraq in the summer of 2022, with its 95 % band.
 - file: figures/01_seiqvr_iraq/extra_population.csv
   comment: The peak under each reading of N.
 - file: figures/01_seiqvr_iraq/extra_profiles.csv
@@ -52,6 +56,8 @@ manifest:
   comment: Total Sobol indices, with 95 % intervals.
 - file: figures/01_seiqvr_iraq/extra_summary.csv
   comment: The headline numbers
+- file: figures/01_seiqvr_iraq/extra_weeks.csv
+  comment: July's weekly cases, and three forecasts.
 - file: figures/01_seiqvr_iraq/figure_4_1.csv
   comment: The numbers plotted in figure_4_1.png
 - file: figures/01_seiqvr_iraq/figure_4_1.png
