@@ -23,6 +23,7 @@ RELEASE = "17af5bf"
 MOVE = """async (panel, key) => {
     const picture = panel.querySelector('.epilib-picture');
     const drawn = new Promise(done => {
+        setTimeout(done, 2000);  // a step may change no curve; the median ignores it
         picture.addEventListener('load', done, {once: true});
         const curves = picture.querySelector('.cartesianlayer');
         if (curves) new MutationObserver(done).observe(curves, {subtree: true, attributeFilter: ['d']});
@@ -44,7 +45,7 @@ def wait_until_idle():
 
 
 def measure(root, browser):
-    """By panel: the seconds until it appears, and the median of 30 moves."""
+    """By panel: the seconds until it appears, and the median of 20 moves."""
     found = {}
     with serving(Compendium(root), "--dashboard") as url:
         for paper in papers():
@@ -60,7 +61,7 @@ def measure(root, browser):
             wait_until_idle()
             for number, panel in enumerate(page.locator(".epilib-panel").all()):
                 times = []
-                for key in ["ArrowRight"] * 15 + ["ArrowLeft"] * 15:
+                for key in ["ArrowRight"] * 10 + ["ArrowLeft"] * 10:
                     times.append(panel.evaluate(MOVE, key))
                     page.wait_for_timeout(120)
                 found[paper.name[:2] + ", second panel" * number] = (

@@ -60,15 +60,14 @@ def _start(
     model: Model, reading: Infection, rates: Rates, healthy: Array
 ) -> tuple[Formulas, list[list[str]], tuple[str, ...]]:
     """The initial state if nobody had had the disease: they are back among the susceptible."""
-    ill, stoichiometry = rates.among(reading.infected), rates.stoichiometry
-    driven = (
-        np.array([bool(names_in(f.rate) & {*reading.infected}) for f in reading.flows]) & ~healthy
-    )
-    susceptible = ~ill & (stoichiometry[:, driven & (stoichiometry[ill] > 0).any(axis=0)] < 0).any(
-        axis=1
-    )
-    after = reached(_links(rates, driven | healthy), (stoichiometry[:, driven] > 0).any(axis=1))
-    born = (stoichiometry[:, healthy & (stoichiometry >= 0).all(axis=0)] > 0).any(axis=1)
+    ill = rates.among(reading.infected)
+    gains, losses = rates.stoichiometry > 0, rates.stoichiometry < 0  # by state and flow
+    driven = ~healthy & [not names_in(f.rate).isdisjoint(reading.infected) for f in reading.flows]
+    infecting = driven & gains[ill].any(axis=0)
+    susceptible = ~ill & losses[:, infecting].any(axis=1)
+    born = gains[:, healthy & ~losses.any(axis=0)].any(axis=1)
+    # The classes that the disease leads to, and those that would hold people without it.
+    after = reached(_links(rates, driven | healthy), gains[:, driven].any(axis=1))
     anyway = reached(_links(rates, healthy), (susceptible | born | ~after) & ~ill)
     present = np.array([value > 0 for value in model.states.values()])
 

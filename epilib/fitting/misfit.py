@@ -55,20 +55,20 @@ def _patterns(fit: "Fit", name: str) -> Iterator[str]:
             yield f"it misses the counts of {name} by about {share:.0%}.{change}"
 
 
+def _irregular_end(fit: "Fit", name: str) -> Iterator[str]:
+    """Giving wild counts little weight is right for one backlog, but not for the latest reports."""
+    counts, residuals = fit.data[name].tail(21), fit.residuals[name].tail(21)
+    most_missed = fit.fitted[name].tail(21).sum() < counts.sum() / 3
+    if (residuals.abs() > 4).sum() > (1 if most_missed else 2):
+        yield f"it sets aside several of the last counts of {name}. Sum irregular reports by week."
+    elif len(counts) == 21 and (counts > 0).sum() < 3 and fit.data[name].mean() > 50:
+        yield f"{name} is almost all zeros at the end. If reporting stopped, end the fit there."
+
+
 def misfit(fit: "Fit") -> str:
     signs = [sign for name in fit.data for sign in _patterns(fit, name)]
-    for name, residuals in fit.residuals.tail(21).items() if fit.problem.flexible else ():
-        counts = fit.data[name].tail(21)
-        if (residuals.abs() > 4).sum() > 2 or (
-            fit.fitted[name].tail(21).sum() < counts.sum() / 3 and (residuals > 4).sum() > 1
-        ):
-            signs.append(
-                f"it sets aside several of the last counts of {name}. Sum irregular reports by week."
-            )
-        elif len(counts) == 21 and (counts > 0).sum() < 3 and fit.data[name].mean() > 50:
-            signs.append(
-                f"{name} is almost all zeros at the end. If reporting stopped, end the fit there."
-            )
+    if fit.problem.flexible:
+        signs += [sign for name in fit.data for sign in _irregular_end(fit, name)]
     spare = max(len(fit.problem.y) - fit.freedom, 1)
     if fit.likelihood == "poisson":
         deviance = np.nansum(fit.residuals.clip(-4, 4) ** 2) if fit.problem.flexible else fit.loss

@@ -140,9 +140,7 @@ class Profile:
         for end, point, start in zip(ends, points[1:], starts[1:], strict=True):
             before = self.excess(float((problem.residuals(point[None]) ** 2).sum()))
             u = freed._hold(end, start) if self.index is not None else freed._steer(end, start)
-            if (
-                abs(freed.excess(float((wider.residuals(u[None]) ** 2).sum())) - before)
-                > 0.25 * before
-            ):
+            after = freed.excess(float((wider.residuals(u[None]) ** 2).sum()))
+            if abs(after - before) > 0.25 * before:
                 return True
         return False
