@@ -64,10 +64,17 @@ def drag(page, panel, name, share):
     before = curves(panel), numbers(panel, "now")
 
     def at_rest():  # a notebook shifts while the cells that scroll into view are drawn
-        control.locator(".noUi-handle").hover()
-        place = control.bounding_box()
+        handle, height = control.locator(".noUi-handle"), page.viewport_size["height"]
+        handle.hover()
+        page.wait_for_timeout(500)
+        place = handle.bounding_box()
+        if not 100 < place["y"] < height - 50:  # JupyterLab undoes all scrolling but a reader's
+            page.mouse.wheel(0, place["y"] - height / 2)
+            page.wait_for_timeout(500)
+            place = handle.bounding_box()
+        page.mouse.move(place["x"] + place["width"] / 2, place["y"] + place["height"] / 2)
         page.wait_for_timeout(1000)
-        return control.bounding_box() == place
+        return handle.bounding_box() == place and handle.evaluate("h => h.matches(':hover')")
 
     wait_until(at_rest)
     assert "η" not in numbers(panel, "now")  # the browser has not rounded an untouched value
