@@ -51,6 +51,22 @@ def test_numbers_take_over_when_algebra_runs_out_of_time(monkeypatch):
     assert "numerical search" in table.attrs["notes"][0]
 
 
+@pytest.mark.filterwarnings("error")
+def test_time_may_run_out_inside_a_finaliser(monkeypatch):
+    class Slow:
+        def __del__(self):
+            while True:
+                pass
+
+    def work():
+        Slow()
+        while True:
+            pass
+
+    monkeypatch.setattr(algebra, "PATIENCE", 0.05)
+    assert algebra.within_patience(work) is None
+
+
 def test_sensitivity_indices_are_the_closed_forms():
     indices = epilib.sensitivity_indices(SEIQVR)
     assert indices["beta"] == pytest.approx(1)

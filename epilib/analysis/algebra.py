@@ -1,6 +1,7 @@
 """Computer algebra with a time limit."""
 
 import ctypes
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -29,6 +30,9 @@ def within_patience(work: Callable[[], Result]) -> Result | None:
                 if time.process_time() - start > PATIENCE and not done.is_set():
                     raise_in(ctypes.c_ulong(caller), ctypes.py_object(_TimeIsUp))
 
+    # Python reports and drops an exception that lands in a finaliser. We just raise it again.
+    report = sys.unraisablehook
+    sys.unraisablehook = lambda lost: None if lost.exc_type is _TimeIsUp else report(lost)
     threading.Thread(target=watch, daemon=True).start()
     try:
         try:
@@ -40,3 +44,4 @@ def within_patience(work: Callable[[], Result]) -> Result | None:
         return None
     finally:
         done.set()
+        sys.unraisablehook = report
