@@ -52,7 +52,9 @@ def test_a_setting_that_diverges_gives_a_sentence():
 @pytest.mark.parametrize("name", [paper.name for paper in papers()] + ["your_model"])
 def test_each_end_of_each_slider_works_and_can_be_saved_as_a_scenario(name, tmp_path):
     notebook = find(name)
-    for panel in panels_of(notebook):
+    panels = panels_of(notebook)
+    assert len(panels) == (2 if name.startswith("02") else 1)
+    for panel in panels:
         for control, widget in panel.inputs.items():
             start = widget.value
             ends = getattr(widget, "options", None) or (-1e9, 1e9)  # a slider clips to its ends
@@ -106,3 +108,31 @@ def test_negative_people_and_bad_typing_get_words_about_the_controls():
     box.value = "9"
     assert "h takes a number from 0.1 to 4" in panel.message.value
     assert (box.value, panel.inputs["h"].value) == ("2", 2)
+
+
+def test_axes_hold_still_for_a_small_move_and_follow_a_large_one():
+    def view(model):
+        return View([epilib.simulate(model, range(15))["I"]])
+
+    panel = Panel(SIR, {"beta": Control(0, 9)}, view)
+    redrawn = []
+    panel.chart.figure.observe(lambda change: redrawn.append(change["new"]), "_py2js_update")
+    panel.inputs["beta"].value = 1.67
+    assert redrawn == []
+    panel.inputs["beta"].value = 6
+    assert redrawn
+
+
+def test_a_reloaded_page_gets_the_current_curves_and_a_pin_keeps_the_zoom():
+    panel = Panel(SIR, times=range(9))
+    panel.inputs["beta"].value = 1
+    sent = {one["name"]: one["y"] for one in panel.chart.figure.get_state()["_widget_data"]}
+    expected = epilib.simulate(SIR.with_values(beta=1), range(9))["I"]
+    np.testing.assert_allclose(np.frombuffer(sent["I"]["buffer"]), expected)
+
+    panel.chart.figure.layout.xaxis.update(range=[2, 5], autorange=False)
+    panel.chart.figure.update_traces(visible="legendonly", selector={"legendgroup": "class S"})
+    panel.pin("slow")
+    assert panel.chart.figure.layout.xaxis.range == (2, 5)
+    hidden = {one.name for one in panel.chart.figure.data if one.visible == "legendonly"}
+    assert hidden == {"S", "S, slow", "S, at the start"}

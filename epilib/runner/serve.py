@@ -77,6 +77,8 @@ def dashboard(notebooks: list[Notebook], options: Namespace) -> int:
             "--Voila.auto_token=True",
             # Or a web page could reach us under a name of its own.
             "--Voila.tornado_settings={'allow_remote_access': False}",
+            # Plotly's widget brings its own copy of the library.
+            "--VoilaConfiguration.extension_denylist=jupyterlab-plotly",
             f"--Voila.connection_dir_root={folder}",
             # Each page has a kernel waiting. The next starts once this one has been drawn.
             "--preheat_kernel=True",

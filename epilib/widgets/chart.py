@@ -6,12 +6,20 @@ from typing import Any
 
 import ipywidgets
 import numpy as np
-import plotly.graph_objects as go
 
 from .artists import Drawing, Sketch, Spec
+from .figure import LiveFigure, Ruler
 from .view import Plot, Scenario
 
 HEIGHT, GAP, LEGEND = 190, 55, 70  # pixels: of a plot, between two, and above them all
+# As shares of an axis: the room that Plotly leaves beyond a curve, and how much may stand empty.
+MARGIN, SLACK = 0.045, 0.2
+CONFIG = {
+    "responsive": True,
+    "displaylogo": False,
+    "showSendToCloud": False,
+    "displayModeBar": True,
+}
 BLANK: Spec = {
     "x": np.empty(0), "y": np.empty(0), "xaxis": "x", "yaxis": "y", "name": "", "mode": "lines",
     "legendgroup": "", "showlegend": False, "line": {}, "marker": {}, "fill": "none",
@@ -40,12 +48,14 @@ class Chart:
             s.draw(plot.backdrop) for s, plot in zip(self.sketches, plots, strict=True)
         ]
         self.logarithmic = [sketch.ax.get_yscale() == "log" for sketch in self.sketches]
-        # A plot that is first drawn out of sight is 700 pixels wide until it next changes.
+        self._ruler = Ruler()
         self.widget = ipywidgets.VBox(layout={"flex": "100 1 710px", "min_width": "0"})
+        self.widget.add_class("epilib-picture")
         self.figure: Any = None
         self.lost = False
         self._sent: list[Spec] = []
         self._overlay: Spec = {}
+        self._fitted = np.empty(0)  # the curves' extent when the axes were last fitted to them
 
     def _layout(self) -> Spec:
         count = len(self.plots)
@@ -92,6 +102,7 @@ class Chart:
         self.figure.layout[f"yaxis{plot + 1}"].update(
             type="log" if logarithmic else "linear", autorange=True
         )
+        self._fitted = self._extent(self._sent)
 
     def _curves(self, scenario: Scenario, plot: int) -> Drawing:
         """A click on a key hides a class, or a scenario where a plot has just one curve."""
@@ -164,29 +175,53 @@ class Chart:
             self._update(traces, overlay)
         self._sent, self._overlay = traces, overlay
 
+    def _extent(self, traces: list[Spec]) -> np.ndarray:
+        """For each axis, the least and the greatest value on it, on its own scale."""
+        ends = []
+        for i, sketch in enumerate(self.sketches):
+            own = [trace for trace in traces if trace["yaxis"] == f"y{i + 1 if i else ''}"]
+            for axis, log in (("x", sketch.ax.get_xscale() == "log"), ("y", self.logarithmic[i])):
+                values = np.concatenate([np.empty(0), *(trace[axis] for trace in own)])
+                values = values if values.dtype == float else np.empty(0)  # dates, or words
+                values = np.log10(values[values > 0]) if log else values
+                values = values[np.isfinite(values)]
+                ends.append([values.min(), values.max()] if len(values) else [np.nan, np.nan])
+        return np.array(ends)
+
     def _build(self, traces: list[Spec], overlay: Spec) -> None:
         """A widget inside a box shows no trace that is added later, so a pin needs a new one."""
-        old, self.figure = self.figure, go.FigureWidget(traces, self._layout() | overlay)
-        self.figure._config = {
-            "responsive": True,
-            "displaylogo": False,
-            "showSendToCloud": False,
-            "displayModeBar": True,
-        }
-        self.widget.children = [self.figure]
-        self.widget.add_class("epilib-picture")
+        old, layout = self.figure, self._layout() | overlay
+        if old is not None:  # keep what the reader has hidden, and where they have zoomed
+            hidden = {trace.legendgroup for trace in old.data if trace.visible == "legendonly"}
+            traces = [
+                t | {"visible": "legendonly"} if t["legendgroup"] in hidden else t for t in traces
+            ]
+            for name in (name for name in layout if "axis" in name):
+                if old.layout[name].range and not old.layout[name].autorange:
+                    layout[name]["range"] = old.layout[name].range
+        self.figure = LiveFigure(traces, layout)
+        self.figure._config = CONFIG
+        self._fitted = self._extent(traces)
+        self.widget.children = [self.figure, self._ruler]
         if old is not None:
             old.close()
 
     def _update(self, traces: list[Spec], overlay: Spec) -> None:
-        """Send only what has changed, in one message."""
+        """Send only what has changed. The axes hold still while the curves nearly fill them."""
         changed = {
             i: keys
             for i, (new, old) in enumerate(zip(traces, self._sent, strict=True))
             if (keys := [key for key in BLANK if not _same(new[key], old[key])])
         }
         needed = {key for listed in changed.values() for key in listed}
-        restyle = {key: [traces[i][key] for i in changed] for key in needed}
-        self.figure.plotly_update(
-            restyle, {} if overlay == self._overlay else overlay, list(changed)
-        )
+        style = {key: [traces[i][key] for i in changed] for key in needed}
+        layout = {} if overlay == self._overlay else overlay
+
+        extent, (low, high) = self._extent(traces), self._fitted.T
+        growth = (extent - self._fitted) * [-1, 1]
+        reach = (high - low)[:, None]
+        fits = ((growth <= MARGIN * reach) & (growth >= -SLACK * reach)).all()
+        curves_only = bool(fits) and needed <= {"x", "y"} and not layout
+        if not curves_only:
+            self._fitted = extent
+        self.figure.change(style, layout, list(changed), curves_only)

@@ -137,6 +137,11 @@ def dashboard(tmp_path_factory):
 def test_a_slider_in_jupyterlab(page, lab, name, tmp_path):
     run_in_lab(page, lab, name)
     try_panels(page, name, tmp_path)
+    # Closing the file browser widens the notebook, but not the window.
+    plot = page.locator(".js-plotly-plot .main-svg").last
+    width = plot.bounding_box()["width"]
+    page.keyboard.press("Control+b")
+    wait_until(lambda: plot.bounding_box()["width"] > width + 100)
 
 
 @pytest.mark.parametrize("name", [paper.name for paper in papers()])
