@@ -217,9 +217,9 @@ class Chart:
         style = {key: [traces[i][key] for i in changed] for key in needed}
         layout = {} if overlay == self._overlay else overlay
 
-        extent, (low, high) = self._extent(traces), self._fitted.T
+        extent = self._extent(traces)
         growth = (extent - self._fitted) * [-1, 1]
-        reach = (high - low)[:, None]
+        reach = np.diff(self._fitted)
         fits = ((growth <= MARGIN * reach) & (growth >= -SLACK * reach)).all()
         curves_only = bool(fits) and needed <= {"x", "y"} and not layout
         if not curves_only:

@@ -66,6 +66,7 @@ class Control:
         else:
             low, high = min(self.low, value), max(self.high, value)
             widget = ipywidgets.BoundedFloatText(value, min=low, max=high)
+            widget.close()  # it is never shown, so the browser need not hear of each move
             row = ipywidgets.HBox(
                 [self._slider(widget, layout), _typed(widget, self.title(name), tell)]
             )

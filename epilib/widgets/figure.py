@@ -4,6 +4,9 @@ The overrides rest on private names of Plotly's; the tests in a browser show if 
 """
 
 import copy
+import json
+import os
+from importlib import resources
 from typing import Any
 
 import anywidget
@@ -17,7 +20,18 @@ AT_ONCE = {
 FIRST_PICTURE = ["_widget_data", "_widget_layout"]
 
 
+def _loader() -> str:
+    """Plotly takes a second to start, so all the figures of a page share the first one's copy."""
+    if os.environ.get("EPILIB_BATCH"):  # no browser is listening
+        return "export default {}"
+    library = (resources.files("plotly") / "package_data" / "widgetbundle.js").read_text("utf-8")
+    file = f"new Blob([{json.dumps(library)}], {{type: 'text/javascript'}})"
+    started = f"globalThis.epilibPlotly ??= import(URL.createObjectURL({file}))"
+    return f"export default (await ({started})).default"
+
+
 class LiveFigure(go.FigureWidget):
+    _esm = _loader()
     _curves_only = False
 
     def change(self, style: dict, layout: dict, traces: list[int], curves_only: bool) -> None:

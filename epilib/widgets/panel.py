@@ -69,6 +69,7 @@ class Panel:
         self._reference = "the paper" if paper else "at the start"
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             self._first = self._last = self._printed, self._run(self._paper, self._printed)
+            _ = self._first[1].results
         self._plots = plots or [Plot(f"time ({model.time_unit}s)", model.unit)]
         self.chart = Chart(self._plots)
         self._pins: dict[str, tuple[Setting, View]] = {}
@@ -82,8 +83,6 @@ class Panel:
             widget.observe(lambda _: None if self._resetting else self._update(), "value")
         self.widget = self._arrange([box for _, box in built.values()])
         self._update()
-        if not self._worked:
-            self._draw()
 
     def _arrange(self, controls: list[ipywidgets.Widget]) -> ipywidgets.Widget:
         """The controls stand beside the plots, or above them on a narrow screen."""
@@ -190,11 +189,15 @@ class Panel:
         return path
 
     def _trajectory(self, model: Model) -> View:
-        run, numbers = simulate(model, self._times), {}
-        if model.infected:
+        run = simulate(model, self._times)
+
+        def numbers() -> dict[str, Any]:
+            if not model.infected:
+                return {}
             ill = run[list(model.infected)].sum(axis=1)
-            numbers = {"peak infected": ill.max(), "time of the peak": ill.idxmax()}
-            numbers |= thresholds(model, run)
+            peak = {"peak infected": ill.max(), "time of the peak": ill.idxmax()}
+            return peak | thresholds(model, run)
+
         return View([run.rename(columns=symbol)], numbers)
 
     def _run(self, model: Model, setting: Setting) -> View:
@@ -203,16 +206,18 @@ class Panel:
 
     def _update(self) -> None:
         setting = {name: widget.value for name, widget in self.inputs.items()}
+        last = self._last
         try:
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", UserWarning)
                 self._last = setting, self._run(self.model, setting)
+                self._draw()
         except (ValueError, ArithmeticError) as error:
-            self._worked = False
+            self._worked, self._last = False, last
+            self._draw()
             self._tell(f"{on_screen(error)} The picture shows the last setting that worked.")
             return
         self._worked = True
-        self._draw()
         said = [on_screen(warning.message) for warning in caught]
         said = said or below_zero(self.model, self._last[1])
         said += ["Part of the drawing shows only in the still picture."] * self.chart.lost
@@ -231,7 +236,7 @@ class Panel:
         moved = [k for k in self.inputs if len({rounded(s[k], 4) for s, _ in rows.values()}) > 1]
         return {
             name: {self._titles[k]: rounded(setting[k], 4) for k in moved}
-            | {key: rounded(value, 4) for key, value in view.numbers.items()}
+            | {key: rounded(value, 4) for key, value in view.results.items()}
             for name, (setting, view) in rows.items()
         }
 

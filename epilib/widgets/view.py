@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -27,13 +28,18 @@ class View:
     """What one setting gives.
 
     `curves` has a Series or DataFrame for each plot, drawn against its index, and `numbers` the
-    results by name. `extras` maps a plot's position to a function that draws more on it for the
-    current setting alone, such as a band or a marker.
+    results by name. Numbers that are slow to find may be given as a function of no arguments, so
+    that the curves need not wait. `extras` maps a plot's position to a function that draws more on
+    it for the current setting alone, such as a band or a marker.
     """
 
     curves: Sequence[pd.Series | pd.DataFrame]
-    numbers: Mapping[str, Any] = field(default_factory=dict)
+    numbers: Mapping[str, Any] | Callable[[], Mapping[str, Any]] = field(default_factory=dict)
     extras: Mapping[int, Callable[[Axes], Any]] = field(default_factory=dict)
+
+    @cached_property
+    def results(self) -> Mapping[str, Any]:
+        return self.numbers() if callable(self.numbers) else self.numbers
 
 
 class Scenario(NamedTuple):
