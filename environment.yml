@@ -8,9 +8,8 @@ dependencies:
   - anywidget>=0.9.13
   - ipywidgets>=8.1
   - jupyterlab>=4.2
-  - latex2mathml>=3.77
+  - lazy-loader>=0.4
   - matplotlib>=3.9
-  - mistune>=3.0
   - nbval>=0.11
   - numba>=0.61
   - numpy>=2.0
@@ -19,7 +18,6 @@ dependencies:
   - papermill>=2.6
   - plotly>=6.0
   - psutil>=5.9
-  - pygments>=2.17
   - pyyaml>=6.0
   - salib>=1.5
   - scipy>=1.14

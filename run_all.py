@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = VENV / "epilib-setup.txt"
-EXTRAS = {"--test": "test", "--dashboard": "dashboard", "--scheduler": "dask"}
+EXTRAS = {"--test": "test", "--dashboard": "dashboard", "--scheduler": "dask", "--html": "book"}
 
 
 def has_project(extras: "set[str]") -> bool:

@@ -3,12 +3,26 @@
 import difflib
 import math
 import numbers
+import os
+import traceback
 from collections.abc import Iterable
 from typing import Any
 
 
 class Refusal(ValueError):
     """Input that epilib cannot answer for. Any other exception is a fault."""
+
+    def _render_traceback_(self) -> list[str]:
+        """What IPython shows: the user's own last line and the message, without our frames."""
+        library = os.path.dirname(__file__) + os.sep
+        frames = traceback.extract_tb(self.__traceback__)
+        own = [
+            f
+            for f in frames
+            if not f.filename.startswith(library) and "-packages" not in f.filename
+        ]
+        place = [f"In line {frame.lineno}: {frame.line}" for frame in own[-1:] if frame.line]
+        return [*place, f"{type(self).__name__}: {self}"]
 
 
 class Caveat(UserWarning):

@@ -4,13 +4,23 @@ from .diagram import diagram
 from .fits import date_ticks, judged, plot_fit, plot_numbers, plot_scores, time_axis
 from .outputs import Report
 from .style import COLOURS, axes, lines, use_style
-from .text import equation, equations, in_words, model_latex, parameter_table, say, show
+from .text import (
+    declaration,
+    equation,
+    equations,
+    in_words,
+    model_latex,
+    parameter_table,
+    say,
+    show,
+)
 
 __all__ = [
     "COLOURS",
     "Report",
     "axes",
     "date_ticks",
+    "declaration",
     "diagram",
     "equation",
     "equations",

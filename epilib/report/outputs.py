@@ -2,7 +2,6 @@
 
 import base64
 import os
-import unicodedata
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,8 +15,9 @@ from ..resources import DATA
 from .claims import VERDICTS, Claims
 from .diagram import diagram
 from .findings import Findings
-from .style import png, use_style
-from .text import as_text, has_index, rounded, say, show
+from .style import lines, png, use_style
+from .tabular import tabular
+from .text import has_index, say, show, warn_in_words
 
 Table: TypeAlias = pd.DataFrame | pd.Series
 
@@ -32,6 +32,7 @@ class Report:
 
     def __init__(self, name: str, **given: tuple[Any, Any]) -> None:
         use_style()
+        warn_in_words()
         pairs: dict[str, tuple[Any, Any]] = {}
         for key, pair in given.items():
             if not (isinstance(pair, tuple | list) and len(pair) == 2):
@@ -56,7 +57,7 @@ class Report:
                 (self.folder / "what_if.txt").write_text(values.replace("`", ""), "utf-8")
             say(
                 f"**This run departs from the paper:** {values}. Comparisons that depend on these "
-                "are left out, and the fixed prose still describes the paper's own run."
+                "are left out. A paragraph that begins “In the paper's run” does not describe it."
             )
 
     def figure(self, name: str, ax: Any, data: Table, caption: str, rtol: float = 1e-6) -> None:
@@ -76,6 +77,24 @@ class Report:
                 undated = {"CreationDate" if self._format == "pdf" else "Date": None}
                 figure.savefig(self.folder / f"{name}.{self._format}", metadata=undated)
 
+    def plot(
+        self,
+        name: str,
+        data: Table,
+        xlabel: str,
+        ylabel: str,
+        caption: str,
+        rtol: float = 1e-6,
+        **limits: Any,
+    ) -> None:
+        """Draw a line for each column, and show and store that figure.
+
+        `limits` go to Matplotlib's `Axes.set`, such as `yscale="log"` or `xlim=(0, 30)`.
+        """
+        ax = lines(data, xlabel, ylabel)
+        ax.set(**limits)
+        self.figure(name, ax, data, caption, rtol)
+
     def diagram(self, name: str, model: Model, positions: Any, caption: str) -> None:
         """Show and store a model's flow diagram, with its flows as the data."""
         flows = [(flow.source, flow.target, flow.law) for flow in model.flows]
@@ -90,8 +109,7 @@ class Report:
         show(data, digits)
         self.store(name, data, caption, rtol)
         if self.folder and self._format != "png":
-            text = _latex_table(as_text(data, digits), has_index(pd.DataFrame(data)))
-            (self.folder / f"{name}.tex").write_text(text, "utf-8")
+            (self.folder / f"{name}.tex").write_text(tabular(data, digits), "utf-8")
 
     def store(self, name: str, data: Table, caption: str, rtol: float = 1e-6) -> None:
         """Store a table that is too long to show."""
@@ -157,26 +175,3 @@ class Report:
         if self.folder:
             file = self.folder / f"{name}.csv"
             frame.to_csv(file, index=False, float_format="%.8g", lineterminator="\n")
-
-
-def _latex_table(frame: pd.DataFrame, index: bool) -> str:
-    """A tabular that compiles with pdfLaTeX: Greek letters and signs are written as commands."""
-    frame = frame.reset_index() if index else frame
-    text = frame.map(rounded).to_latex(index=False, escape=True)
-    return "".join(map(_command, text))
-
-
-def _command(character: str) -> str:
-    signs = {"−": "-", "±": r"\pm", "≤": r"\le", "≥": r"\ge", "→": r"\to", "≈": r"\approx"}
-    signs |= {"<": "<", ">": ">", "∂": r"\partial", "ϑ": r"\vartheta", "λ": r"\lambda"}
-    signs |= {"Λ": r"\Lambda"}
-    words = unicodedata.name(character, "").split()
-    if character in signs:
-        return f"${signs[character]}$"
-    if words[:1] == ["GREEK"]:
-        return f"$\\{words[-1].lower() if words[1] == 'SMALL' else words[-1].capitalize()}$"
-    if words[:1] in (["SUBSCRIPT"], ["SUPERSCRIPT"]):
-        return (
-            f"${'_' if words[0] == 'SUBSCRIPT' else '^'}{unicodedata.normalize('NFKC', character)}$"
-        )
-    return character

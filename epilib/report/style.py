@@ -41,6 +41,7 @@ def use_style() -> None:
             "legend.framealpha": 0.85,
             "lines.linewidth": 1.7,
             "lines.markersize": 4,
+            "pdf.fonttype": 42,  # TrueType, which journals ask for
             "svg.hashsalt": "epilib",
         }
     )

@@ -4,6 +4,7 @@ Each carries its full text as plain text too, since that is what nbval compares.
 """
 
 import contextlib
+import json
 import math
 import textwrap
 import warnings
@@ -12,6 +13,7 @@ from typing import Any
 
 import pandas as pd
 import sympy
+from IPython import get_ipython
 from IPython.display import display
 
 from ..checks import Refusal
@@ -41,7 +43,26 @@ def in_words(needed: bool = False) -> Iterator[None]:
                 raise
             refusals.append(f"Left out: {error}")
     for sentence in dict.fromkeys([*(str(warning.message) for warning in caught), *refusals]):
-        say("> " + sentence.replace("*", r"\*").replace("<", r"\<"))
+        _note(sentence)
+
+
+def warn_in_words() -> None:
+    """In a notebook, show each of epilib's warnings as a sentence, without its file and line."""
+    show_other = warnings.showwarning
+    if get_ipython() is None or show_other.__module__ == __name__:
+        return
+
+    def show_warning(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if category.__module__.startswith("epilib."):
+            _note(str(message))
+        else:
+            show_other(message, category, *rest, **more)
+
+    warnings.showwarning = show_warning
+
+
+def _note(sentence: str) -> None:
+    say("> " + sentence.replace("*", r"\*").replace("<", r"\<"))
 
 
 def rounded(value: Any, digits: int = 5) -> str:
@@ -118,6 +139,36 @@ def model_latex(model: Model) -> str:
 def equations(model: Model) -> None:
     """Show a model's equations, from its declaration."""
     say(f"$$\n{model_latex(model)}\n$$")
+
+
+def declaration(model: Model) -> None:
+    """Show the Python that declares a model. Its labels are left out."""
+    parts = model.declaration
+    lines = [f"    {_python(parts.pop('name'))},"]
+    usual = {"unit": "people", "time_unit": "day", "labels": parts["labels"]}
+    for name, value in parts.items():
+        if not value or value == usual.get(name):
+            continue
+        if isinstance(value, str):
+            lines.append(f"    {name}={_python(value)},")
+            continue
+        if isinstance(value, dict):
+            (left, right), items = "{}", [f"{_python(k)}: {_python(v)}" for k, v in value.items()]
+        else:
+            (left, right), items = "[]", [_python(item) for item in value]
+        if len(short := f"    {name}={left}{', '.join(items)}{right},") <= 90:
+            lines.append(short)
+        else:
+            lines += [
+                f"    {name}={left}",
+                *(f"        {item}," for item in items),
+                f"    {right},",
+            ]
+    say("\n".join(["```python", "epilib.Model(", *lines, ")", "```"]))
+
+
+def _python(value: str | float) -> str:
+    return json.dumps(value, ensure_ascii=False).removesuffix(".0")
 
 
 def parameter_table(model: Model) -> pd.DataFrame:

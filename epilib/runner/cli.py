@@ -66,6 +66,8 @@ def run(arguments: list[str]) -> int:
         raise ValueError("two of the notebooks have the same name, and so the same output folder")
     if chosen.dashboard:
         _require("voila", "dashboard")
+    if chosen.html:
+        _require("myst_nb", "book")
     if chosen.scheduler:
         _require("distributed", "dask")
     module, function = MODES[chosen.mode]
@@ -90,5 +92,6 @@ def cases(arguments: list[str]) -> int:
 
 def _require(module: str, extra: str) -> None:
     if importlib.util.find_spec(module) is None:
-        target = module if INSTALLED else f'-e "{ROOT}[{extra}]"'
-        raise ValueError(f"this needs the {extra} extra: python -m pip install {target}")
+        where, target = (" in the checkout,", ".") if INSTALLED else ("", ROOT)
+        command = f'python -m pip install {"-e " * (not INSTALLED)}"{target}[{extra}]"'
+        raise ValueError(f"this needs the {extra} extra:{where} run {command}")

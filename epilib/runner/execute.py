@@ -27,6 +27,8 @@ from epilib.runner.processes import is_alive, kill_descendants
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 WIDGET_STATE = "application/vnd.jupyter.widget-state+json"
+# Fixed prose that reads a result begins so, and a what-if run says it louder.
+PAPERS_RUN, NOT_THIS_RUN = "*In the paper's run,*", "**In the paper's run (not this one),**"
 
 
 def execute(folder: Path, job: dict[str, Any]) -> str | None:
@@ -87,6 +89,10 @@ def execute(folder: Path, job: dict[str, Any]) -> str | None:
             reach(None)
             return problem
     normalise(notebook)
+    if (folder / "out" / "what_if.txt").exists():
+        for cell in notebook.cells:
+            if cell.cell_type == "markdown":
+                cell.source = cell.source.replace(PAPERS_RUN, NOT_THIS_RUN)
     write_sections(notebook, folder / "out" / "sections.csv")
     text = nbformat.writes(notebook) + "\n"
     (folder / "out" / f"{job['name']}.ipynb").write_bytes(text.encode("utf-8"))
@@ -146,7 +152,8 @@ def _first_error(holder: dict[str, Any]) -> str | None:
 
 def _describe(name: str, message: str, traceback: list[str]) -> str:
     # These name their cause; anything else is likelier a fault that needs its traceback.
-    plain = name in ("Refusal", "SolverError", "ValueError")
+    # A ValueError that the cell itself raised has one frame, between a heading and the message.
+    plain = name in ("Refusal", "SolverError") or (name == "ValueError" and len(traceback) <= 4)
     lines = [f"{name}: {message}", *([] if plain else traceback[1:-1])]
     return re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(lines)).rstrip()
 

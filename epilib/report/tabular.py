@@ -1,0 +1,86 @@
+"""A table as LaTeX, for pdfLaTeX with the booktabs package."""
+
+import re
+import textwrap
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .text import has_index, rounded
+
+NUMBER = re.compile(r"(-?[\d,]+)(\.\d+)?(?:e([+-]\d+))?")
+SIGNS = {"−": "-", "±": r"\pm", "≤": r"\le", "≥": r"\ge", "→": r"\to", "≈": r"\approx"}
+SIGNS |= {"<": "<", ">": ">", "|": "|", "∂": r"\partial", "ϑ": r"\vartheta", "√": r"\surd"}
+SIGNS |= {"λ": r"\lambda", "Λ": r"\Lambda", "∞": r"\infty", "\\": r"\backslash", "~": r"\sim"}
+WIDEST = 28  # characters in a column of words, before it wraps
+
+
+def tabular(table: pd.DataFrame | pd.Series, digits: int) -> str:
+    """Each column of numbers is two columns, which meet at the decimal point."""
+    frame = pd.DataFrame(table)
+    columns = [(name, column, digits) for name, column in frame.items()]
+    if has_index(frame):
+        levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+        columns[:0] = [(level.name, level, 8) for level in levels]
+    layout, headings, bodies = "", [], []
+    for name, values, figures in columns:
+        texts = [_text(value, figures) for value in values]
+        if any(map(NUMBER.fullmatch, texts)) and max(map(len, texts)) <= WIDEST:
+            layout += "r@{}l"
+            headings.append(rf"\multicolumn{{2}}{{c}}{{{_heading(name, 'c')}}}")
+            bodies.append([_at_the_point(text) for text in texts])
+        else:
+            layout += "p{5cm}" if max(map(len, texts), default=0) > WIDEST else "l"
+            headings.append(_heading(name, "l"))
+            bodies.append([_words(text) for text in texts])
+    head, *rows = (" & ".join(row) + r" \\" for row in [headings, *zip(*bodies, strict=True)])
+    lines = [rf"\begin{{tabular}}{{{layout}}}", r"\toprule", head, r"\midrule", *rows]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def _text(value: Any, digits: int) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return re.sub("^(-?)inf$", r"\1∞", rounded(value, digits))
+
+
+def _heading(name: Any, side: str) -> str:
+    """A long heading takes several lines, so that the table stays narrow."""
+    parts = name if isinstance(name, tuple) else [name]
+    lines = [
+        line for part in parts for line in textwrap.wrap(_text(part, 8), 14, break_long_words=False)
+    ]
+    text = r" \\ ".join(map(_words, lines))
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}" if lines[1:] else text
+
+
+def _at_the_point(text: str) -> str:
+    if not (match := NUMBER.fullmatch(text)):
+        return rf"\multicolumn{{2}}{{c}}{{{_words(text)}}}"
+    whole, rest = match[1].replace(",", "{,}"), match[2] or ""
+    if match[3]:
+        rest += rf"{{}}\times 10^{{{int(match[3])}}}"
+    return f"${whole}$ & ${rest}$" if rest else f"${whole}$ &"
+
+
+def _words(text: str) -> str:
+    """Text in which Greek letters, signs and powers of ten are set as mathematics."""
+    text = "".join(map(_character, re.sub(r"(?<![\w)])-(?=[\d∞])", "−", text)))
+    text = re.sub(r"(?<=\d)e([+-]\d+)", lambda power: rf"${{}}\times 10^{{{int(power[1])}}}$", text)
+    return "{}" + text if text.startswith(("[", "*")) else text  # or the \\ before would take it
+
+
+def _character(character: str) -> str:
+    words = unicodedata.name(character, "").split()
+    if character in SIGNS:
+        return f"${SIGNS[character]}$"
+    if character in "&%$#_{}^":
+        return r"\^{}" if character == "^" else "\\" + character
+    if words[:1] == ["GREEK"]:
+        return f"$\\{words[-1].lower() if words[1] == 'SMALL' else words[-1].capitalize()}$"
+    if words[:1] in (["SUBSCRIPT"], ["SUPERSCRIPT"]):
+        plain = unicodedata.normalize("NFKC", character).replace("−", "-")
+        return f"${'_' if words[0] == 'SUBSCRIPT' else '^'}{plain}$"
+    return character
