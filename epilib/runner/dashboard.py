@@ -9,8 +9,7 @@ from urllib.parse import quote
 
 from jupyter_core.paths import jupyter_path
 
-from epilib.runner.notebooks import METADATA, Notebook
-from epilib.runner.pages import markdown, page
+from epilib.runner.notebooks import Notebook, document
 
 BACK = '<a href="/" class="epilib-back">← All panels</a>'
 STYLE = """<style>
@@ -18,6 +17,17 @@ STYLE = """<style>
 .jp-InputPrompt, .jp-OutputPrompt, .jp-Collapser { display: none !important; }
 .jp-RenderedImage img { max-width: 100%; height: auto; }
 </style>"""
+FRONT_PAGE = """<!doctype html><html lang="en"><meta charset="utf-8"><title>epilib dashboard</title>
+<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
+<style>
+body { font: 17px/1.55 system-ui, sans-serif; max-width: 58rem; margin: 2rem auto; padding: 0 1.2rem; }
+a { display: block; border: 1px solid #d8dee4; border-radius: 8px; margin: .8rem 0; padding: 1rem 1.2rem;
+  color: #0b5cad; text-decoration: none; font-weight: 600; }
+a:hover { background: #f6f8fa; }
+</style>
+<h1>What if?</h1><p>Choose a paper, then move the sliders to see how its model responds.
+For the first half minute, the panels are still starting.</p>
+"""
 
 
 def panel_notebook(notebook: Notebook, parameters: dict[str, object]) -> str:
@@ -35,26 +45,15 @@ def panel_notebook(notebook: Notebook, parameters: dict[str, object]) -> str:
         *((cell["cell_type"], cell["source"]) for cell in rest),
         ("markdown", BACK),
     ]
-    cells: list[dict[str, object]] = [
-        {"cell_type": kind, "id": f"cell-{number}", "metadata": {}, "source": source}
-        | ({"outputs": [], "execution_count": None} if kind == "code" else {})
-        for number, (kind, source) in enumerate(parts, 1)
-    ]
-    metadata = METADATA | {"title": notebook.title}
-    return json.dumps({"cells": cells, "metadata": metadata, "nbformat": 4, "nbformat_minor": 5})
+    cells = [{"cell_type": kind, "source": source} for kind, source in parts]
+    return json.dumps(document(cells, title=notebook.title))
 
 
 def _front_page(panels: list[Notebook]) -> str:
-    cards = [
-        f'<a class="card" href="/voila/render/{html.escape(quote(notebook.path.name))}">'
-        f"{markdown(notebook.title)}</a>"
+    return FRONT_PAGE + "\n".join(
+        f'<a href="/voila/render/{quote(notebook.path.name)}">{html.escape(notebook.title)}</a>'
         for notebook in panels
-    ]
-    introduction = (
-        "<h1>What if?</h1><p>Choose a paper, then move the sliders to see how its model responds. "
-        "For the first half minute, the panels are still starting.</p>"
     )
-    return page("epilib dashboard", introduction + "\n".join(cards))
 
 
 def templates(panels: list[Notebook]) -> dict[str, str]:

@@ -46,6 +46,12 @@ class Notebook:
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"{self.path} is not a Jupyter notebook ({error})") from None
 
+    def with_cells(self, cells: list[dict[str, Any]]) -> "Notebook":
+        """Other cells, to be run under this notebook's name and in its folder."""
+        other = Notebook(self.path)
+        vars(other)["content"] = json.dumps(document(cells)).encode()
+        return other
+
     def tagged(self, tag: str) -> list[dict[str, Any]]:
         return [cell for cell in self.cells if tag in cell.get("metadata", {}).get("tags", [])]
 
@@ -107,6 +113,15 @@ class Notebook:
         )
 
 
+def document(cells: list[dict[str, Any]], **metadata: Any) -> dict[str, Any]:
+    """A notebook's JSON, from cells that need only their `cell_type` and `source`."""
+    whole = []
+    for number, cell in enumerate(cells, 1):
+        unrun = {"outputs": [], "execution_count": None} if cell["cell_type"] == "code" else {}
+        whole.append({"metadata": {}} | unrun | cell | {"id": f"cell-{number}"})
+    return {"cells": whole, "metadata": METADATA | metadata, "nbformat": 4, "nbformat_minor": 5}
+
+
 def papers() -> list[Notebook]:
     return [Notebook(path) for path in sorted(NOTEBOOKS.glob("[!.]*.ipynb"))]
 
@@ -148,11 +163,11 @@ def start(name: str, template: Notebook) -> Path:
         raise ValueError(f"{name!r} is not a name for a notebook")
     if path.exists():
         raise ValueError(f"{path} exists already; choose another name")
-    document = json.loads(template.content)
-    for cell in document["cells"]:
+    copy = json.loads(template.content)
+    for cell in copy["cells"]:
         if cell["cell_type"] == "code":
             cell.update(outputs=[], execution_count=None)
     path.parent.mkdir(parents=True, exist_ok=True)
     with open(path, "x", encoding="utf-8", newline="\n") as file:
-        file.write(json.dumps(document, indent=1, ensure_ascii=False) + "\n")
+        file.write(json.dumps(copy, indent=1, ensure_ascii=False) + "\n")
     return path

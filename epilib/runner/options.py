@@ -37,7 +37,7 @@ def parser(program: str) -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="DIR", help="write everything under DIR/<notebook>/")
     add("--format", choices=["png", "pdf", "svg"], help="add vector figures and LaTeX tables")
     add("--jobs", type=int, metavar="N", help="notebooks at a time (default: one a core)")
-    add("--html", type=Path, metavar="DIR", help="write the report and notebooks as a static site")
+    add("--html", type=Path, metavar="DIR", help="build the report, notebooks and manual as a site")
     add("--scenarios", type=Path, metavar="FILE", help="run once for each row of a CSV or YAML")
     add("--scheduler", metavar="ADDRESS", help="run the scenarios on this Dask cluster")
     add("--check", action="store_true", help="regenerate elsewhere and compare with figures/")

@@ -8,7 +8,7 @@ from collections import Counter
 from pathlib import Path
 
 from epilib.resources import DATA, INSTALLED
-from epilib.runner import outputs, replication, results, site
+from epilib.runner import book, outputs, replication, results
 from epilib.runner.compare import differences
 from epilib.runner.jobs import Job, Result, run_here
 from epilib.runner.notebooks import Notebook
@@ -23,11 +23,11 @@ def regenerate(notebooks: list[Notebook], options: Namespace) -> int:
     as_stored = all(notebook.is_paper for notebook in notebooks) and not (
         options.out or options.p or options.format != "png"
     )
-    html = site.check_folder(options.html) if options.html else None
+    html = book.check_folder(options.html) if options.html else None
     edited = [notebook for notebook in notebooks if notebook.departure]
     is_built = all(results.stored(one).folder.is_dir() for one in notebooks)
     if html and as_stored and is_built and not edited:
-        print(f"Site: {site.write_site([results.stored(one) for one in notebooks], html)}")
+        print(f"Site: {book.write_book(list(map(results.stored, notebooks)), html, options.jobs)}")
         return 0
     kept = [one for one in notebooks if as_stored and not INSTALLED and one not in edited]
     out = _destination(notebooks, options.out) if kept != notebooks else None
@@ -51,7 +51,7 @@ def regenerate(notebooks: list[Notebook], options: Namespace) -> int:
     if filed:
         print(f"\n{summary(filed)}\n", *(f"Report: {report}" for report in reports), sep="\n")
     if html and filed:
-        print(f"Site: {site.write_site(filed, html)}")
+        print(f"Site: {book.write_book(filed, html, options.jobs)}")
     failed = _tell_failures(outcomes)
     print(f"{len(filed)} of {len(jobs)} notebooks ran, in {time.monotonic() - started:.0f} s.")
     return 1 if failed else 0

@@ -66,6 +66,23 @@ def overview(papers: list[Results], base: Path) -> str:
     return "\n\n".join([*parts, CAVEAT])
 
 
+def every_claim(papers: list[Results], base: Path) -> str:
+    """A page of all the verdicts, each with a link to the section that reaches it."""
+    parts = [
+        "# Every claim",
+        "Each link leads to the place in the notebook where the claim is tested.",
+    ]
+    for paper in papers:
+        sections = {row["id"]: row["section"] for row in paper.rows("sections.csv")}
+        lines = []
+        for claim in paper.rows("claims.csv"):
+            section = sections.get(claim["id"], "")
+            where = link(prose(claim["where"]), paper.notebook.path, base, section)
+            lines.append(f"- *{_words(claim['verdict'])}* · {where}: {prose(claim['claim'])}.")
+        parts += [f"## {paper.notebook.title}", "\n".join(lines)] if lines else []
+    return "\n\n".join(parts) + "\n"
+
+
 def paper_part(paper: Results, base: Path) -> list[str]:
     """A paper's conclusions, then its causes, what could not be checked, and our remarks."""
     claims = {row["id"]: row for row in paper.rows("claims.csv")}

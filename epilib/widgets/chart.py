@@ -27,7 +27,7 @@ BLANK: Spec = {
 }  # fmt: skip
 
 
-def _same(a: Any, b: Any) -> bool:
+def same(a: Any, b: Any) -> bool:
     return a is b or (np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b)
 
 
@@ -53,11 +53,11 @@ class Chart:
         self.widget.add_class("epilib-picture")
         self.figure: Any = None
         self.lost = False
-        self._sent: list[Spec] = []
+        self.traces: list[Spec] = []
         self._overlay: Spec = {}
         self._fitted = np.empty(0)  # the curves' extent when the axes were last fitted to them
 
-    def _layout(self) -> Spec:
+    def _axes(self) -> Spec:
         count = len(self.plots)
         inner = count * HEIGHT + (count - 1) * GAP
         layout: Spec = {
@@ -97,12 +97,16 @@ class Chart:
                     ).tolist()
         return layout
 
+    @property
+    def layout(self) -> Spec:
+        return self._axes() | self._overlay
+
     def set_scale(self, plot: int, logarithmic: bool) -> None:
         self.logarithmic[plot] = logarithmic
         self.figure.layout[f"yaxis{plot + 1}"].update(
             type="log" if logarithmic else "linear", autorange=True
         )
-        self._fitted = self._extent(self._sent)
+        self._fitted = self._extent(self.traces)
 
     def _curves(self, scenario: Scenario, plot: int) -> Drawing:
         """A click on a key hides a class, or a scenario where a plot has just one curve."""
@@ -169,11 +173,11 @@ class Chart:
             trace["showlegend"] = trace["showlegend"] and trace["legendgroup"] not in listed
             if trace["showlegend"]:
                 listed.add(trace["legendgroup"])
-        if len(traces) != len(self._sent):
+        if len(traces) != len(self.traces):
             self._build(traces, overlay)
         else:
             self._update(traces, overlay)
-        self._sent, self._overlay = traces, overlay
+        self.traces, self._overlay = traces, overlay
 
     def _extent(self, traces: list[Spec]) -> np.ndarray:
         """For each axis, the least and the greatest value on it, on its own scale."""
@@ -190,7 +194,7 @@ class Chart:
 
     def _build(self, traces: list[Spec], overlay: Spec) -> None:
         """A widget inside a box shows no trace that is added later, so a pin needs a new one."""
-        old, layout = self.figure, self._layout() | overlay
+        old, layout = self.figure, self._axes() | overlay
         if old is not None:  # keep what the reader has hidden, and where they have zoomed
             hidden = {trace.legendgroup for trace in old.data if trace.visible == "legendonly"}
             traces = [
@@ -210,8 +214,8 @@ class Chart:
         """Send only what has changed. The axes hold still while the curves nearly fill them."""
         changed = {
             i: keys
-            for i, (new, old) in enumerate(zip(traces, self._sent, strict=True))
-            if (keys := [key for key in BLANK if not _same(new[key], old[key])])
+            for i, (new, old) in enumerate(zip(traces, self.traces, strict=True))
+            if (keys := [key for key in BLANK if not same(new[key], old[key])])
         }
         needed = {key for listed in changed.values() for key in listed}
         style = {key: [traces[i][key] for i in changed] for key in needed}

@@ -15,13 +15,14 @@ from IPython.display import display
 
 from ..checks import Refusal
 from ..model import Model
-from ..report.text import rounded
+from ..report.text import rounded, say
 from ..solvers.trajectories import simulate
 from .chart import Chart
 from .controls import Control, symbol
 from .messages import below_zero, on_screen
 from .numbers import thresholds
 from .picture import still
+from .replay import positions, replay
 from .view import Plot, Scenario, View, scenarios
 
 Setting = dict[str, Any]
@@ -45,6 +46,8 @@ class Panel:
     they are not the controls' own names.
     """
 
+    replayed = False  # the book sets it, and gets a replay in place of each live panel
+
     def __init__(
         self,
         model: Model,
@@ -65,6 +68,7 @@ class Panel:
             name: control.start(name, self._paper) if control.paper is None else control.paper
             for name, control in controls.items()
         }
+        self._controls = controls
         self._titles = {name: control.title(name) for name, control in controls.items()}
         self._reference = "the paper" if paper else "at the start"
         with warnings.catch_warnings(action="ignore", category=UserWarning):
@@ -256,6 +260,7 @@ class Panel:
         self.message.value = f"The curves are ready as a CSV file. {_download('curves.csv', text)}"
 
     def _tell(self, sentence: str) -> None:
+        self._said = sentence
         self.message.value = f'<span style="color:#B34700">{html.escape(sentence)}&nbsp;</span>'
 
     def _button(self, label: str, action: Callable[[], Any]) -> ipywidgets.Button:
@@ -269,8 +274,37 @@ class Panel:
         button.on_click(act)
         return button
 
+    def _replay(self, main: str) -> None:
+        """Show the curves for a range of one slider, for a page that has no kernel."""
+        slider, start, frames = self.inputs[main], self.inputs[main].value, {}
+        for value in positions(self._controls[main], start):
+            slider.value = value
+            if self._worked:
+                results = [f"{k}: {rounded(v, 4)}" for k, v in self._last[1].results.items()]
+                frames[value] = self.chart.traces, self.chart.layout, [*results, self._said]
+        slider.value = start
+        setting = self.model.values | self._last[0]
+        usual = self._paper.values | self._printed
+        others = [
+            f"{self._titles.get(name, symbol(name))} = {rounded(value, 4)}"
+            for name, value in setting.items()
+            if name != main and value != usual.get(name)
+        ] + [f"{name} = {value}" for name, value in self.model.declaration["changes"].items()]
+        held = "at the paper's" if self._reference == "the paper" else "as declared"
+        say(
+            f"Here the slider for {self._titles[main]} replays curves that were computed ahead. "
+            f"The other values stay {held}{', except ' * bool(others)}{', '.join(others)}. "
+            "To move them all, run the notebook or the dashboard."
+        )
+        unit = self._controls[main].unit or self.model.labels.get(main, ("", ""))[1]
+        page = replay(frames, start, self._titles[main] + f" ({unit})" * bool(unit))
+        display({"text/html": page}, raw=True, metadata={"replay": True})
+
     def _ipython_display_(self) -> None:
         """Two outputs, since a reopened notebook has lost its widgets but keeps its pictures."""
+        sliders = [name for name, control in self._controls.items() if not control.choices]
+        if self.replayed and sliders and self._worked:
+            return self._replay(sliders[0])
         picture = base64.b64encode(still(self._plots, self._scenarios())).decode()
         words = pd.DataFrame.from_dict(self._table(), "index").to_string()
         display({"image/png": picture, "text/plain": words}, raw=True)
