@@ -11,7 +11,8 @@ from .artists import Drawing, Sketch, Spec
 from .figure import LiveFigure, Ruler
 from .view import Plot, Scenario
 
-HEIGHT, GAP, LEGEND = 190, 55, 70  # pixels: of a plot, between two, and above them all
+HEIGHT, GAP, LEGEND = 190, 55, 60  # pixels: of a plot, between two, and above them all
+TOOLBAR = 26
 # As shares of an axis: the room that Plotly leaves beyond a curve, and how much may stand empty.
 MARGIN, SLACK = 0.045, 0.2
 CONFIG = {
@@ -60,18 +61,15 @@ class Chart:
     def _axes(self) -> Spec:
         count = len(self.plots)
         inner = count * HEIGHT + (count - 1) * GAP
+        height = inner + LEGEND + GAP
         layout: Spec = {
             "template": {},
             "autosize": True,
-            "height": inner + LEGEND + GAP,
+            "height": height,
             "margin": {"l": 60, "r": 10, "t": LEGEND, "b": GAP},
-            "legend": {
-                "orientation": "h",
-                "x": 0,
-                "y": 1,
-                "yanchor": "bottom",
-                "font": {"size": 11},
-            },
+            # Below the toolbar, however many rows a narrow screen makes of it.
+            "legend": {"orientation": "h", "font": {"size": 11}, "x": 0}
+            | {"yref": "container", "y": 1 - TOOLBAR / height, "yanchor": "top"},
             "modebar": {"remove": ["select", "lasso", "zoomin", "zoomout", "autoscale"]},
             "hoverlabel": {"namelength": -1},
         }

@@ -12,7 +12,6 @@ from packaging.utils import canonicalize_name
 from epilib.resources import ROOT
 from epilib.runner import replication, results, verdicts
 from epilib.runner.notebooks import FIGURES, papers
-from epilib.runner.pages import anchor, markdown, notebook_body
 
 from .stand_in import read_rows
 
@@ -88,11 +87,11 @@ def test_each_paper_has_conclusions_and_a_cause_for_all_that_differs():
 
 def test_each_link_in_the_report_names_a_heading_of_its_notebook():
     links = re.findall(r"\(\.\./notebooks/(\w+)\.ipynb#([^)]+)\)", read("figures/README.md"))
-    pages = {paper.name: notebook_body(paper) for paper in papers()}
-    assert {name for name, _ in links} == set(pages)
-    assert [
-        link for link in links if f'id="{anchor(unquote(link[1]))}"' not in pages[link[0]]
-    ] == []
+    texts = {paper.name: "\n".join(cell["source"] for cell in paper.cells) for paper in papers()}
+    assert {name for name, _ in links} == set(texts)
+    for name, anchor in links:
+        headings = re.findall(r"(?m)^#+ (.*)", texts[name])
+        assert [heading.replace(" ", "-") for heading in headings].count(unquote(anchor)) == 1
 
 
 def test_the_report_and_the_manifest_match_the_stored_outputs():
@@ -102,11 +101,18 @@ def test_the_report_and_the_manifest_match_the_stored_outputs():
     assert read("codecheck.yml") == replication.manifest(stored)
 
 
-def test_every_formula_can_be_shown_offline():
-    pages = [notebook_body(paper) for paper in papers()]
-    pages.append(markdown(replication.report(results.all_stored(), FIGURES)))
-    assert all("<math" in page for page in pages[:-1])
-    assert re.findall('<code class="latex">(.*?)</code>', "".join(pages), re.DOTALL) == []
+def test_each_lecture_opens_with_its_findings_and_ends_with_three_solved_exercises():
+    for paper in papers():
+        prose = "\n".join(cell["source"] for cell in paper.cells if cell["cell_type"] == "markdown")
+        headings = re.findall(r"(?m)^## (.*)", prose)
+        assert (headings[0], headings[-1]) == ("What we found", "Exercises")
+        solutions = paper.tagged("solution")
+        assert len(solutions) == 3
+        assert all(cell["outputs"] for cell in solutions)
+        # The book folds by the tag, and JupyterLab by the metadata.
+        for cell in solutions + paper.tagged("hide-input"):
+            assert cell["metadata"]["jupyter"]["source_hidden"]
+        assert prose.count("In the paper's run") == prose.count("*In the paper's run,*") > 0
 
 
 def test_parameters_are_literals_with_a_comment_each():

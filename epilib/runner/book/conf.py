@@ -21,6 +21,7 @@ copybutton_prompt_text, copybutton_prompt_is_regexp = r">>> |\.\.\. ", True
 html_theme = "sphinx_book_theme"
 html_theme_options = {
     "home_page_in_toc": True,
+    "navbar_persistent": [],  # the side bar has the search
     "use_fullscreen_button": False,
     "footer_content_items": ["extra-footer"],
     "extra_footer": MARK,

@@ -16,6 +16,10 @@ from epilib.runner.outputs import RECORD, write
 from epilib.runner.results import Results, all_stored
 
 LINK = re.compile(r"!?\[((?:\\.|[^\[\]\\])*)\]\(([^()\s]+)\)")
+WELCOME = """\
+epilib replicates theses and papers in mathematical epidemiology. This page says what holds, by
+[one set of rules](docs/verdicts.md), and each paper has a lecture that shows why. To run them, or
+to bring your own model or data, [start here](README.md)."""
 PLOTLY = "_static/plotly.min.js"
 TURKISH = "docs/hizli-baslangic.md"
 MODULES = {"epilib": "Models, solvers and fits", "epilib.report": "Figures, tables and verdicts"}
@@ -32,12 +36,15 @@ def gather(papers: list[Results], source: Path, workers: int | None) -> dict[str
     lectures = list(notebooks)
     starters = {f"notebooks/templates/{one.path.name}": one for one in templates() if whole}
     copies = [_copy(paper, source) for paper in papers]
-    pages = {"index.md": replication.report(copies, source)}
+    report, _, gallery = replication.report(copies, source).partition("\n## Gallery")
+    pages = {"index.md": report, "gallery.md": "# Gallery" + gallery.replace("\n###", "\n##")}
     contents = {"The papers": lectures}
     if any(paper.verdicts for paper in papers):
         pages["claims.md"] = verdicts.every_claim(copies, source)
         lectures.append("claims.md")
+    lectures.append("gallery.md")
     if whole:
+        pages["index.md"] = report.replace(verdicts.CAVEAT, f"{WELCOME}\n\n{verdicts.CAVEAT}")
         manual, reference = _manual(), _reference()
         pages |= manual | reference
         contents |= {
@@ -85,6 +92,7 @@ def _manual() -> dict[str, str]:
     found += [path.relative_to(ROOT).as_posix() for path in ROOT.glob("data/README.md")]
     found.sort(key=lambda name: table.find(f"({name})"))
     readme = replication.SCOREBOARD.sub("See the [replication report](index.md).\n", readme)
+    readme = readme.replace("# epilib\n", "# Getting started\n", 1)
     return {"README.md": readme} | {name: (ROOT / name).read_text("utf-8") for name in found}
 
 

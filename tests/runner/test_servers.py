@@ -1,60 +1,16 @@
-"""The static site, and the launching of JupyterLab and the dashboard."""
+"""The launching of JupyterLab and the dashboard."""
 
 import json
 import os
 import re
 import socket
 from urllib.error import HTTPError
-from urllib.parse import unquote
 from urllib.request import ProxyHandler, Request, build_opener
 
 import psutil
 import pytest
 
-from epilib.runner.pages import markdown
-
 from .stand_in import serving, wait_until_gone
-
-
-@pytest.mark.parametrize(
-    ("text", "formulas", "kept"),
-    [
-        ("$a_1 * b_2$ and $c_3 * d$", 2, "<mn>3</mn>"),
-        (r"`$x$` costs \$5 or \$6", 0, "<code>$x$</code> costs $5 or $6"),
-        ("| a | b |\n|---|---|\n| $|x|$ | 2 |", 1, "<td>2</td>"),
-        (r"$$\begin{aligned} a &= 1 \\ b &< 2 \end{aligned}$$", 1, "<mo>&lt;</mo>"),
-        (r"$$x = 1 \tag{4.2}$$", 1, "(4.2)"),
-        (r"$\nonsense{x}$", 0, r'<code class="latex">\nonsense{x}</code>'),
-    ],
-)
-def test_mathematics_in_markdown(text, formulas, kept):
-    rendered = markdown(text)
-    assert rendered.count("<math") == formulas
-    assert kept in rendered
-
-
-def test_the_site_opens_offline_with_its_mathematics(compendium, tmp_path, page):
-    before = compendium.snapshot()
-    compendium.run("--html", tmp_path / "made")
-    assert compendium.snapshot() == before
-    site = (tmp_path / "made").rename(tmp_path / "moved")
-    for path in site.glob("*.html"):
-        for link in re.findall(r'(?:href|src)="(?!data:)([^"]*)"', path.read_text("utf-8")):
-            assert (site / unquote(link)).is_file()
-
-    page.goto((site / "index.html").as_uri())
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth)") == [1, 1]
-    page.get_by_role("link", name="Growth of 01_first").click()
-    page.wait_for_url("**/01_first.html")
-    first, second = (row.bounding_box() for row in page.locator("math mtr").all())
-    assert second["y"] >= first["y"] + first["height"] > first["y"]
-    assert "is 2.00" in page.locator(".output:has(math)").inner_text()
-
-
-def test_the_site_overwrites_no_page_of_the_users(compendium, tmp_path):
-    (tmp_path / "index.html").write_text("mine", encoding="utf-8")
-    assert "not ours" in compendium.run("--html", tmp_path, status=2)
-    assert (tmp_path / "index.html").read_text(encoding="utf-8") == "mine"
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
