@@ -4,7 +4,7 @@ name: epilib
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11,<3.14
+  - python=3.12
   - anywidget>=0.9.13
   - ipywidgets>=8.1
   - jupyterlab>=4.2
@@ -19,7 +19,7 @@ dependencies:
   - plotly>=6.0
   - psutil>=5.9
   - pyyaml>=6.0
-  - salib>=1.5
+  - salib>=1.5.2
   - scipy>=1.14
   - sympy>=1.13
   - tqdm>=4.66

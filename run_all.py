@@ -7,6 +7,7 @@ file and goes on there.
 
 import hashlib
 import os
+import platform
 import re
 import shutil
 import subprocess
@@ -16,8 +17,26 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+LINK = "site-packages/*epilib*.pth"
 STAMP = VENV / "epilib-setup.txt"
 EXTRAS = {"--test": "test", "--dashboard": "dashboard", "--scheduler": "dask", "--html": "book"}
+
+# The newest Python for which the lock has wheels. Numba makes no new ones for Intel Macs.
+NEWEST = 13 if (sys.platform, platform.machine()) == ("darwin", "x86_64") else 14
+# What an installer says, and what that means.
+CAUSES = {
+    "No space left|not enough space": "The disk is full.",
+    "Permission denied|Access is denied|being used by another": (
+        "A file in .venv is locked or read-only. Close JupyterLab and any editor that uses it."
+    ),
+    "onnection|[Dd]ns error|name resolution|[Tt]imed out|certificate|Failed to fetch|[Pp]roxy": (
+        "The package index could not be reached; check the network and any proxy."
+    ),
+    "usable wheels|no wheels|have a source distribution or wheel|No matching distribution": (
+        f"A package has no build for this Python or system. Install Python 3.{NEWEST}, and delete .venv."
+    ),
+}
+complaints: "list[str]" = []
 
 
 def has_project(extras: "set[str]") -> bool:
@@ -32,34 +51,69 @@ def has_project(extras: "set[str]") -> bool:
         try:
             metadata.version(name)
         except metadata.PackageNotFoundError:
-            return False
+            if ";" not in requirement:  # one with a marker is not for every system
+                return False
         for extra in inner if name == "epilib" else []:
             wanted += project["optional-dependencies"][extra]
     return True
 
 
 def succeeds(*command: object) -> bool:
+    """Run a command. What it says goes to stderr, which keeps stdout for the results."""
     try:
-        # The installers talk on stderr, which keeps stdout for the results.
-        return subprocess.call([str(word) for word in command], cwd=ROOT, stdout=sys.stderr) == 0
-    except OSError:
+        done = subprocess.run(
+            [str(word) for word in command],
+            cwd=ROOT,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        )
+    except OSError as error:
+        complaints.append(str(error))
         return False
+    said = done.stdout.decode("utf-8", "replace")
+    print(said, end="", file=sys.stderr)
+    complaints.extend([said] if done.returncode else [])
+    return done.returncode == 0
 
 
-def supported_python() -> str:
-    """This Python if it will do, or else one on the PATH."""
-    trial = "import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))"
-    for name in (sys.executable, "python3.13", "python3.12", "python3.11"):
+def cause() -> str:
+    found = (text for pattern, text in CAUSES.items() if re.search(pattern, "".join(complaints)))
+    return next(found, "The installer's reason is above.")
+
+
+def supported_python() -> "list[str]":
+    """The command for this Python, or another, that the lock serves; or else for a newer one."""
+    trial = f"import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, {NEWEST}))"
+    commands = [[sys.executable]]
+    for minor in range(NEWEST, 10, -1):
+        commands += [[f"python3.{minor}"], ["py", f"-3.{minor}"]]
+    for name, *flags in commands:
         path = shutil.which(name)
-        if path and subprocess.run([path, "-c", trial], capture_output=True).returncode == 0:
-            return path
-    sys.exit("epilib needs Python 3.11 to 3.13; this is " + sys.version.split()[0])
+        if path and not subprocess.run([path, *flags, "-c", trial], capture_output=True).returncode:
+            return [path, *flags]
+    if sys.version_info >= (3, 11):  # noqa: UP036 (any Python may start this file)
+        return [sys.executable]
+    sys.exit(
+        f"epilib needs Python 3.11 or later, and this is {platform.python_version()}. "
+        f"Install Python 3.{NEWEST}, and run this again."
+    )
+
+
+def shorten_link() -> None:
+    """Make .venv's link to the checkout relative.
+
+    Python up to 3.12 reads it in the system's code page, and cannot start if it has a letter such as Ş.
+    """
+    for link in [*VENV.glob("Lib/" + LINK), *VENV.glob("lib/python*/" + LINK)]:
+        link.write_text(os.path.relpath(ROOT, link.parent) + "\n", encoding="ascii")
 
 
 def install(extras: "set[str]") -> bool:
     """Install with uv, fetched by pip if need be, as it is many times faster; or else with pip."""
     target = ".[{}]".format(",".join(sorted(extras))) if extras else "."
     what = ["--quiet", "--constraint", "requirements.lock", "--editable", target]
+    # To compile these would take an hour and then fail.
+    what[:0] = [f"--only-binary={name}" for name in ("numba", "llvmlite", "numpy", "scipy")]
     pip = [PYTHON, "-m", "pip", "--disable-pip-version-check", "install"]
     uv = shutil.which("uv") or shutil.which("uv", path=str(PYTHON.parent))
     if not uv and succeeds(*pip, "--quiet", "uv"):
@@ -83,11 +137,14 @@ def set_up(extras: "set[str]") -> None:
     print(f"This Python lacks what the run needs. Setting up {VENV} ...", file=sys.stderr)
     if not PYTHON.exists():
         bare = ["--without-pip"] if shutil.which("uv") else []
-        if not succeeds(supported_python(), "-m", "venv", "--clear", *bare, VENV):
+        if not succeeds(*supported_python(), "-m", "venv", "--clear", *bare, VENV):
             shutil.rmtree(VENV, ignore_errors=True)
             sys.exit(f"Could not create {VENV}. On Debian or Ubuntu, install python3-venv.")
-    if not install(extras):
-        sys.exit("The set-up failed; see above. It needs the network. Run again to resume.")
+    shorten_link()  # an earlier set-up may have left one that stops Python
+    installed = install(extras)
+    shorten_link()
+    if not installed:
+        sys.exit(f"The set-up failed. {cause()} Run again to resume.")
     STAMP.write_text(" ".join([state, *sorted(extras)]), encoding="utf-8")
 
 

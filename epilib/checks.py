@@ -60,11 +60,23 @@ def known(kind: str, name: Any, choices: Iterable[str], where: str = "") -> str:
     choices = list(choices)
     if name in choices:
         return name
-    near = [c for c in choices if c.lower() == str(name).lower()]
-    near = near or difflib.get_close_matches(str(name), choices, n=1)
-    hint = f" Did you mean {near[0]!r}?" if near else ""
     place = f" in {where}" if where else ""
-    raise Refusal(f"Unknown {kind} {name!r}{place}.{hint} Known: {', '.join(choices) or 'none'}.")
+    raise Refusal(f"Unknown {kind} {name!r}{place}. {suggest(str(name), choices)}")
+
+
+def nearest(name: str, choices: Iterable[str], count: int = 1) -> list[str]:
+    """The choices that a misspelt name is likeliest to mean, whatever its case."""
+    choices = list(choices)
+    near = difflib.get_close_matches(name.lower(), [c.lower() for c in choices], n=count)
+    found = [choice for lower in near for choice in choices if choice.lower() == lower]
+    return list(dict.fromkeys(found))[:count]
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    """A sentence with the nearest choice, if any is near, and one with all of them."""
+    choices = list(choices)
+    hints = [f"Did you mean {choice!r}?" for choice in nearest(name, choices)]
+    return " ".join([*hints, f"Known: {', '.join(choices) or 'none'}."])
 
 
 def fits_in_memory(floats: float, what: str, advice: str) -> None:

@@ -1,4 +1,5 @@
 import re
+import shutil
 
 import pytest
 
@@ -15,7 +16,7 @@ EXAMPLES = {
 @pytest.mark.parametrize("blocks", EXAMPLES.values(), ids=EXAMPLES)
 def test_examples_run_and_print_what_they_say(blocks, tmp_path, monkeypatch, capsys):
     """A page's examples run in order. A comment after print() is the line that it must print."""
-    (tmp_path / "data").symlink_to(ROOT / "data")
+    shutil.copytree(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
     names = {}
     for block in blocks:

@@ -121,7 +121,7 @@ def test_no_profile_lies_above_a_point_that_it_could_reach():
 
 def test_intervals_and_bands_cover_the_truth():
     generator, mean = np.random.default_rng(1), infections(TOWN, range(41))
-    covered, inside = [], []
+    covered, inside, spreads = [], [], []
     for trial in range(40):
         counts = pd.Series(generator.poisson(mean), mean.index)
         result = fit(TOWN, counts.iloc[:30], "S -> I", FREE, "poisson", starts=1)
@@ -130,6 +130,11 @@ def test_intervals_and_bands_cover_the_truth():
         if trial < 10:
             band = result.forecast(10)
             inside += list(counts.iloc[30:].between(band["lower"], band["upper"]))
+            early = fit(TOWN, counts.iloc[:12], "S -> I", FREE, "poisson", starts=1)
+            draws = early.sample(10, 400).iloc[-1]
+            spreads.append(draws.var() / draws.mean())
+    # Scatter alone would make this 1. Early on, doubt about the estimates must add much to it.
+    assert np.median(spreads) > 5
     assert 0.85 <= np.mean(covered) < 1
     assert 0.87 <= np.mean(inside) < 1
 

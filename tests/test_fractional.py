@@ -34,6 +34,7 @@ def test_caputo_gives_one_answer_in_days_and_in_hours():
 
 
 def test_caputo_agrees_with_pycaputo():
+    pytest.importorskip("pycaputo")
     from pycaputo.controller import make_fixed_controller
     from pycaputo.derivatives import CaputoDerivative
     from pycaputo.events import StepCompleted

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 
 import epilib
@@ -56,7 +58,7 @@ def test_dask_with_empty_caches_and_a_killed_worker_changes_no_digit(expected, t
 
         def kill_one(done, total):
             if done and victims:
-                os.kill(victims.pop(), signal.SIGKILL)
+                psutil.Process(victims.pop()).kill()
 
         found = everything(executor=client.get_executor(), progress=kill_one)
     assert not victims
@@ -66,18 +68,19 @@ def test_dask_with_empty_caches_and_a_killed_worker_changes_no_digit(expected, t
 
 def test_progress_counts_up_to_the_total():
     seen = []
-    epilib.sweep(SIR, [0, 1], {"beta": np.ones(64)}, progress=lambda *counts: seen.append(counts))
+    epilib.sweep(SIR, [0, 1], {"beta": np.ones(512)}, progress=lambda *counts: seen.append(counts))
     assert seen == sorted(seen)
     assert seen[-1] == (16, 16)
 
 
-def python(code, cache=None):
+def python(code, cache=None, cwd=ROOT):
     variables = os.environ | ({"EPILIB_CACHE": str(cache)} if cache else {})
     command = [sys.executable, "-c", f"import epilib\nfrom tests.examples import *\n{code}"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(command, cwd=ROOT, env=variables, text=True, **pipes)
+    return subprocess.Popen(command, cwd=cwd, env=variables, text=True, **pipes)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize(
     "endless",
     [
@@ -97,9 +100,9 @@ def test_ctrl_c_ends_work_that_would_take_days(endless):
         process.kill()
 
 
-def solve_with(cache, processes=1):
-    code = "print(epilib.simulate(DECAY, [0, 1], 'euler', step=0.5)['X'].iloc[-1])"
-    for process in [python(code, cache) for _ in range(processes)]:
+def solve_with(cache, processes=1, first="", cwd=ROOT):
+    code = f"{first}\nprint(epilib.simulate(DECAY, [0, 1], 'euler', step=0.5)['X'].iloc[-1])"
+    for process in [python(code, cache, cwd) for _ in range(processes)]:
         assert process.communicate() == ("0.25\n", "")
     return {file.name: file.stat().st_mtime_ns for file in cache.glob("*")}
 
@@ -119,3 +122,22 @@ def test_a_cache_is_shared_reused_and_mended(tmp_path):
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path):
     (tmp_path / "file").touch()  # unlike permissions, a file in the way stops root too
     assert solve_with(tmp_path / "file" / "cache") == {}
+
+
+@pytest.mark.parametrize(
+    "moved",
+    [
+        "del numba.core.compiler.CompileResult._reduce, numba.core.compiler.CompileResult._rebuild",
+        "del numba.core.codegen.CPUCodegen.magic_tuple",
+    ],
+)
+def test_if_numbas_private_names_move_we_compile_without_the_cache(moved, tmp_path):
+    assert solve_with(tmp_path, first=f"import numba.core.codegen\n{moved}") == {}
+
+
+def test_code_that_was_edited_after_its_import_is_not_stored_under_the_new_name(tmp_path):
+    shutil.copytree(ROOT / "epilib", tmp_path / "epilib")
+    (tmp_path / "tests").mkdir()
+    shutil.copy(ROOT / "tests/examples.py", tmp_path / "tests")
+    edit = "epilib.simulate; open('epilib/solvers/fixed_step.py', 'a').write('# pulled')"
+    assert solve_with(tmp_path / "cache", first=edit, cwd=tmp_path) == {}

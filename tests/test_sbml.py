@@ -1,7 +1,6 @@
 import libsbml
 import numpy as np
 import pytest
-import roadrunner
 
 import epilib
 from epilib.papers.lotka_volterra import LOTKA_VOLTERRA
@@ -32,6 +31,7 @@ def test_the_file_is_valid_level_3(model):
 
 @pytest.mark.parametrize("model", ORDINARY, ids=lambda model: model.name)
 def test_roadrunner_gives_our_trajectories(model, tmp_path):
+    roadrunner = pytest.importorskip("roadrunner")
     epilib.to_sbml(model, file := tmp_path / "model.xml")
     runner = roadrunner.RoadRunner(str(file))
     runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-12, 1e-14

@@ -1,9 +1,10 @@
 """What headers and labels mean, above all in English and Turkish, however they are spelt."""
 
-import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
+
+from ..checks import nearest
 
 # Windows-1252 has ð, ý and þ where Windows-1254 has ğ, ı and ş.
 LETTERS = str.maketrans("ıýðþÝÐÞ", "iigsIGS")
@@ -152,7 +153,7 @@ def suggest(wanted: str, names: Iterable[str]) -> str:
     key = fold(wanted)
     near = [name for name in known if sorted(words(known[name])) == sorted(words(wanted))]
     near += [name for name in known if len(key) > 2 and key in name]
-    near += difflib.get_close_matches(key, known, n=5)
+    near += nearest(key, known, 5)
     if near:
         return f"Near matches: {listing(known[name] for name in dict.fromkeys(near))}."
     return f"The file has {listing(known.values()) or 'none'}."

@@ -6,12 +6,12 @@ A fit that uses none of these is written as version 1, which earlier releases re
 
 import json
 import math
-import uuid
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from .. import files
 from ..checks import Refusal
 from ..model import Model
 from .drift import Smoothness
@@ -43,12 +43,7 @@ def write(problem: Problem, starts: pd.DataFrame, file: str | Path) -> None:
         record |= {"version": 2, "varying": problem.varying, "weekday": problem.weekday}
         record |= {"tuning": tuning}
     text = json.dumps(record, indent=1, ensure_ascii=False, default=float)
-    draft = Path(file).with_suffix(f".{uuid.uuid4().hex}")
-    try:
-        draft.write_text(text + "\n", "utf-8")
-        draft.replace(file)
-    finally:
-        draft.unlink(missing_ok=True)
+    files.write({Path(file): text + "\n"})
 
 
 def read(file: str | Path) -> tuple[Problem, np.ndarray]:

@@ -16,14 +16,13 @@ import sympy
 
 from .. import checks
 from ..checks import Refusal
+from ..verdicts import BORNE_OUT, VERDICTS
 from . import formulas, readings
 from .formulas import identical
 from .readings import Key, as_readings
 from .text import rounded, say
 
 COLUMNS = ["id", "where", "claim", "printed", "computed", "tolerance", "verdict", "note", "cause"]
-VERDICTS = ["reproduced", "within_sampling_error", "differs", "not_checkable"]
-BORNE_OUT = VERDICTS[:2]
 OUTCOMES = dict(
     zip(VERDICTS, ["holds", "is a plausible draw", "fails", "needs a repair"], strict=True)
 )

@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 
 from ..checks import Refusal
-from .claims import BORNE_OUT, Claims, truth
-
-STATUSES = ["standing", "standing_with_a_correction", "not_supported"]
+from ..verdicts import BORNE_OUT, STATUSES
+from .claims import Claims, truth
 
 
 def _one_line(text: str) -> str:

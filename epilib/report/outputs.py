@@ -12,7 +12,8 @@ from IPython.display import display
 from ..checks import Refusal
 from ..model import Model
 from ..resources import DATA
-from .claims import VERDICTS, Claims
+from ..verdicts import VERDICTS
+from .claims import Claims
 from .diagram import diagram
 from .findings import Findings
 from .style import lines, png, use_style

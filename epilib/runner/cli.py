@@ -8,6 +8,7 @@ import signal
 import sys
 from collections.abc import Callable
 
+from epilib.checks import suggest
 from epilib.resources import INSTALLED, ROOT
 from epilib.runner import notebooks, options
 
@@ -44,7 +45,7 @@ def main(argv: list[str] | None = None) -> int:
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         if name not in commands:
-            raise ValueError(f"there is no command {name!r}. {notebooks.suggest(name, commands)}")
+            raise ValueError(f"there is no command {name!r}. {suggest(name, commands)}")
         return commands[name](arguments)
     except (ValueError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)

@@ -16,10 +16,10 @@ import pandas as pd
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from epilib.files import write
 from epilib.report import style
 from epilib.runner.jobs import Job
 from epilib.runner.markup import escape, table
-from epilib.runner.outputs import write
 from epilib.runner.replication import MARK
 from epilib.runner.results import Results
 

@@ -8,22 +8,18 @@ import csv
 import json
 import os
 import re
-import shutil
 import sys
-import threading
-import time
 from pathlib import Path
 from typing import Any
 
 import nbformat
 import papermill
-import psutil
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 
 from epilib.runner.notebooks import METADATA
-from epilib.runner.processes import is_alive, kill_descendants
+from epilib.runner.processes import end_with
 
 WIDGET_VIEW = "application/vnd.jupyter.widget-view+json"
 WIDGET_STATE = "application/vnd.jupyter.widget-state+json"
@@ -158,20 +154,17 @@ def _describe(name: str, message: str, traceback: list[str]) -> str:
     return re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(lines)).rstrip()
 
 
-def _end_with(parent: psutil.Process, folder: Path) -> None:
-    """Leave no kernel behind when the runner is killed outright."""
-    while is_alive(parent):
-        time.sleep(0.2)
-    kill_descendants(os.getpid())
-    shutil.rmtree(folder, ignore_errors=True)
-    os._exit(1)
-
-
 def main() -> None:
     folder = Path(sys.argv[1])
     job = json.loads((folder / "job.json").read_bytes())
-    parent = psutil.Process(job["parent"])
-    threading.Thread(target=_end_with, args=[parent, folder], daemon=True).start()
-    if problem := execute(folder, job):
+    end_with(job["parent"], folder)
+    try:
+        problem = execute(folder, job)
+    except RuntimeError:
+        if (folder / "progress").exists():
+            raise
+        # The kernel did not start. Where it needs ports, another may have taken one first.
+        problem = execute(folder, job)
+    if problem:
         (folder / "error").write_text(problem, encoding="utf-8")
         sys.exit(1)

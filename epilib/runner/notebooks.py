@@ -1,14 +1,13 @@
 """Find the notebooks, and read what they declare without running them."""
 
 import ast
-import difflib
 import json
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from epilib.checks import suggest
 from epilib.resources import DATA, ROOT
 
 NOTEBOOKS = ROOT / "notebooks"
@@ -143,17 +142,6 @@ def find(name: str) -> Notebook:
     if len(numbered) == 1:
         return known[numbered[0]]
     raise ValueError(f"there is no notebook {name!r}. {suggest(path.stem, known)}")
-
-
-def suggest(name: str, valid: Iterable[str]) -> str:
-    """A sentence with the nearest valid name, and one with all of them."""
-    names = list(valid)
-    if not names:
-        return "There are none to choose from."
-    nearest = max(
-        names, key=lambda other: difflib.SequenceMatcher(None, name.lower(), other.lower()).ratio()
-    )
-    return f"Did you mean {nearest!r}? Valid names: {', '.join(names)}."
 
 
 def start(name: str, template: Notebook) -> Path:

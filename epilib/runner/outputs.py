@@ -3,10 +3,10 @@
 import hashlib
 import json
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from epilib.files import write
 from epilib.resources import INSTALLED, ROOT
 from epilib.runner.notebooks import FIGURES, Notebook
 
@@ -26,33 +26,14 @@ def output_folder(chosen: Path | None) -> Path:
     return folder
 
 
-def write(files: Mapping[Path, bytes | str]) -> None:
-    """Write every file beside its place before replacing any, so a full disk spoils nothing."""
-    drafts = {}
-    try:
-        for path, content in files.items():
-            data = content.encode("utf-8") if isinstance(content, str) else content
-            if not path.is_file() or path.read_bytes() != data:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                drafts[path] = path.with_name(f".{path.name}.{os.getpid()}")
-                drafts[path].write_bytes(data)
-        for path, draft in drafts.items():
-            draft.replace(path)
-    finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
-
-
 def store(notebook: Notebook, files: dict[str, bytes]) -> bool:
     """Replace a paper's stored outputs. False if the notebook was edited meanwhile, and kept."""
     folder = FIGURES / notebook.name
     targets = {folder / name: data for name, data in files.items()}
     executed = targets.pop(folder / notebook.path.name)
     unedited = notebook.path.is_file() and notebook.path.read_bytes() == notebook.content
-    write(targets | ({notebook.path: executed} if unedited else {}))
-    for kind in ("figure", "table", "extra"):
-        for path in set(folder.glob(f"{kind}_*.*")) - set(targets):
-            path.unlink()
+    earlier = [path for kind in ("figure", "table", "extra") for path in folder.glob(f"{kind}_*.*")]
+    write(dict.fromkeys(earlier) | targets | ({notebook.path: executed} if unedited else {}))
     return unedited
 
 
@@ -62,12 +43,10 @@ def deliver(folder: Path, files: dict[str, bytes], **facts: Any) -> None:
     A record lists what we wrote. The next run removes a file that it no longer makes only if the
     file is in the record and still as we left it.
     """
-    stale = [name for name in intact(folder) if name not in files]
     record = facts | {"files": {name: digest(data) for name, data in files.items()}}
     text = json.dumps(record, indent=1, ensure_ascii=False) + "\n"
-    write({folder / name: data for name, data in files.items()} | {folder / RECORD: text})
-    for name in stale:
-        (folder / name).unlink()
+    contents = dict.fromkeys(intact(folder)) | files | {RECORD: text}
+    write({folder / name: content for name, content in contents.items()})
 
 
 def read_record(folder: Path) -> dict[str, Any]:

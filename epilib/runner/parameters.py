@@ -10,7 +10,8 @@ from typing import Any
 
 import yaml
 
-from epilib.runner.notebooks import Notebook, suggest
+from epilib.checks import suggest
+from epilib.runner.notebooks import Notebook
 
 # A Turkish spreadsheet saves its truth values in Turkish.
 TRUTH = dict.fromkeys(["true", "yes", "1", "doğru", "evet"], True) | dict.fromkeys(

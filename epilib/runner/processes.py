@@ -1,10 +1,14 @@
 """The environment of the processes that the runner starts, and how they are stopped."""
 
 import os
+import shutil
 import signal
 import subprocess
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import psutil
 
@@ -43,6 +47,19 @@ def kill_descendants(pid: int) -> None:
                 child.kill()
 
 
+def end_with(runner: int, scratch: Path) -> None:
+    """Leave no kernel and no scratch folder behind, even if the runner is killed outright."""
+
+    def watch(parent: psutil.Process) -> None:
+        while is_alive(parent):
+            time.sleep(0.2)
+        kill_descendants(os.getpid())
+        shutil.rmtree(scratch, ignore_errors=True)
+        os._exit(1)
+
+    threading.Thread(target=watch, args=[psutil.Process(runner)], daemon=True).start()
+
+
 def kill_tree(pid: int) -> None:
     with suppress(psutil.NoSuchProcess):
         process = psutil.Process(pid)
@@ -57,7 +74,9 @@ def supervise(process: subprocess.Popen[bytes], meanwhile: Callable[[], None] | 
     try:
         if meanwhile:
             meanwhile()
-        return process.wait()
+        while True:  # On Windows, only a bounded wait lets Ctrl-C through.
+            with suppress(subprocess.TimeoutExpired):
+                return process.wait(timeout=0.5)
     finally:
         if process.poll() is None:
             with uninterrupted(), suppress(psutil.NoSuchProcess):

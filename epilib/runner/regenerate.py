@@ -15,6 +15,7 @@ from epilib.runner.notebooks import Notebook
 from epilib.runner.parameters import resolve
 from epilib.runner.processes import uninterrupted
 from epilib.runner.results import Results
+from epilib.verdicts import VERDICTS
 
 
 def regenerate(notebooks: list[Notebook], options: Namespace) -> int:
@@ -154,7 +155,7 @@ def summary(filed: list[Results]) -> str:
         names = {path.stem for path in one.files}
         kinds = [name.partition("_")[0] for name in names]
         counts = [kinds.count(kind) for kind in ("figure", "table", "extra")]
-        rows[one.name] = counts + [one.verdicts[verdict] for verdict in results.VERDICTS]
+        rows[one.name] = counts + [one.verdicts[verdict] for verdict in VERDICTS]
     if len(rows) > 1:
         rows["in all"] = [sum(column) for column in zip(*rows.values(), strict=True)]
     width = max(map(len, rows))

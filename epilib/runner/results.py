@@ -9,8 +9,6 @@ from typing import Any
 from epilib.runner.notebooks import FIGURES, Notebook, papers
 from epilib.runner.outputs import RECORD, read_record
 
-VERDICTS = ("reproduced", "within_sampling_error", "differs", "not_checkable")
-
 
 @dataclass(frozen=True)
 class Results:

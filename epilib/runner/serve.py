@@ -15,10 +15,11 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
+from epilib.files import write
 from epilib.resources import INSTALLED, ROOT
 from epilib.runner.dashboard import panel_notebook, templates
 from epilib.runner.notebooks import NOTEBOOKS, Notebook
-from epilib.runner.outputs import output_folder, write
+from epilib.runner.outputs import output_folder
 from epilib.runner.parameters import resolve
 from epilib.runner.processes import environment, supervise
 
@@ -107,8 +108,8 @@ def _serve(arguments: list[str], port: int, path: str, scratch: Path, browse: bo
         ),
         "JUPYTER_PREFER_ENV_PATH": "1",  # our kernel, before one of the same name in the user's home
     }
-    command = [sys.executable, "-P", "-m", "epilib.runner.tethered", str(scratch), *arguments]
-    server = subprocess.Popen(command, env=variables, stdin=subprocess.PIPE)
+    command = [sys.executable, "-P", "-m", "epilib.runner.tethered", str(os.getpid()), str(scratch)]
+    server = subprocess.Popen(command + arguments, env=variables, stdin=subprocess.DEVNULL)
 
     def announce() -> None:
         while server.poll() is None:

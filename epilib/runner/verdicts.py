@@ -4,7 +4,8 @@ from collections import Counter
 from pathlib import Path
 
 from epilib.runner.markup import link, prose, table
-from epilib.runner.results import VERDICTS, Results
+from epilib.runner.results import Results
+from epilib.verdicts import STATUSES, VERDICTS
 
 CAVEAT = """\
 We worked from text extracted from the papers, without their pictures, and some of it is damaged. A
@@ -19,7 +20,6 @@ a formula or a statement that a paper prints:
 - **Within sampling error:** it is a random result, and consistent with our draws.
 - **Differs:** we get something else under every reading. Several claims often differ for one cause.
 - **Not checkable:** our copy lacks what the check needs, or the verdict turns on a choice of ours."""
-STATUSES = ("standing", "standing_with_a_correction", "not_supported")
 
 
 def _words(name: str) -> str:

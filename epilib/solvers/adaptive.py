@@ -9,22 +9,56 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.integrate import RK45
 
 from .cache import kernel, piece
 from .codegen import call, reinterpret
 from .status import DIVERGED, HUGE, OK, STALLED, STIFF, STOPPED, TOO_LONG, UNDEFINED
 
 Array = np.ndarray
-A = np.vstack([np.pad(RK45.A, ((0, 0), (0, 6 - RK45.A.shape[1]))), RK45.B])
-C, E, P = np.append(RK45.C, 1.0), np.ascontiguousarray(RK45.E), np.ascontiguousarray(RK45.P)
+# Dormand and Prince's tableau, and Shampine's interpolant. A test holds them against SciPy's,
+# which would take half a second to import.
+C = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
+A = np.array(
+    [
+        [0, 0, 0, 0, 0, 0],
+        [1 / 5, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    ]
+)
+E = np.array([-71 / 57600, 0, 71 / 16695, -71 / 1920, 17253 / 339200, -22 / 525, 1 / 40])
+P = np.array(
+    [
+        [1, -8048581381 / 2820520608, 8663915743 / 2820520608, -12715105075 / 11282082432],
+        [0, 0, 0, 0],
+        [0, 131558114200 / 32700410799, -68118460800 / 10900136933, 87487479700 / 32700410799],
+        [0, -1754552775 / 470086768, 14199869525 / 1410260304, -10690763975 / 1880347072],
+        [0, 127303824393 / 49829197408, -318862633887 / 49829197408, 701980252875 / 199316789632],
+        [0, -282668133 / 205662961, 2019193451 / 616988883, -1453857185 / 822651844],
+        [0, 40617522 / 29380423, -110615467 / 29380423, 69997945 / 29380423],
+    ]
+)
 
 
 @piece
-def _safe_factor(error: float) -> float:
+def safe_factor(error: float) -> float:
     """About 0.85·error^(-1/10). A float's bits are nearly its logarithm, and cost less than pow."""
     one = np.uint64(0x3FF0000000000000)
     return 0.82 * reinterpret(one + one // np.uint64(10) - reinterpret(error) // np.uint64(10))
+
+
+@piece
+def first_step(x: Array, slope: Array, times: Array, rtol: float, atol: float) -> float:
+    """A hundredth of the time in which the states would change by their own size."""
+    size = speed = 0.0
+    for i in range(x.size):
+        scale = atol + rtol * abs(x[i])
+        size, speed = size + (x[i] / scale) ** 2, speed + (slope[i] / scale) ** 2
+    h = 0.01 * math.sqrt(size / speed) if min(size, speed) > 1e-10 else 1e-6
+    return max(min(h, 0.01 * (times[-1] - times[0])), 1e-9 * max(abs(times[0]), 1e-3))
 
 
 @piece
@@ -115,15 +149,11 @@ def _advance(
         if z.size:
             _look_back(t, (t + end) / 2, x, memory, accepted - 1, z)
         call(f, t, x, p, z, k[0])
-        size = speed = 0.0
         for i in range(n):
-            scale = atol + rtol * abs(x[i])
-            size, speed = size + (x[i] / scale) ** 2, speed + (k[0, i] / scale) ** 2
             if not abs(k[0, i]) < math.inf:
                 return UNDEFINED, t
         if h == 0:
-            h = 0.01 * math.sqrt(size / speed) if min(size, speed) > 1e-10 else 1e-6
-            h = max(min(h, 0.01 * (times[-1] - t)), 1e-9 * max(abs(t), 1e-3))
+            h = first_step(x, k[0], times, rtol, atol)
         growth = 10.0
         while t < end:
             steps += 1
@@ -172,7 +202,7 @@ def _advance(
                 top += abs(y[i])
             error /= n
             if not (error <= 1 and change < 0.1):  # a NaN is rejected too
-                h *= max(0.2, _safe_factor(error)) if 1 < error < math.inf else 0.3
+                h *= max(0.2, safe_factor(error)) if 1 < error < math.inf else 0.3
                 growth = 1.0
                 continue
             if not top < HUGE:
@@ -191,7 +221,7 @@ def _advance(
             for i in range(n):
                 x[i], k[0, i] = y[i], k[6, i]
             t, accepted = reached, accepted + 1
-            h *= min(growth, _safe_factor(error))
+            h *= min(growth, safe_factor(error))
             h, growth = max(h, wanted) if last else h, 10.0
     return OK, t
 

@@ -2,26 +2,25 @@
 
 Numba's own cache misses edits in other files, needs a writable source file, and fails on a
 damaged entry. Here an entry is named by the hash of all that went into it, carries a checksum
-and is written atomically; any trouble with the disk only means compiling again.
+and is written atomically. This rests on Numba's private names, so all of them are used in this
+file alone, and any trouble with them or with the disk only means compiling again.
 """
 
 import contextlib
-import functools
 import hashlib
 import os
 import pickle
 import sys
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, compiler, serialize
+
+from ..files import write
 
 # Fused multiply-adds only: the other fast-math flags would let a NaN pass the checks.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-OPTIONS["no_cfunc_wrapper"] = True
 
 
 def cache_folder() -> Path:
@@ -32,52 +31,77 @@ def cache_folder() -> Path:
     return Path(base or os.path.expanduser("~/.cache"), "epilib")
 
 
-@functools.cache
 def _sources() -> str:
     files = sorted(Path(__file__).parent.glob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
-class DiskCache(caching.NullCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.name = f"{function.__module__}.{function.__qualname__}"
+_IMPORTED = _sources()
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        parts = self.name, str(signature), codegen.magic_tuple(), numba.__version__, sys.version
-        return cache_folder() / hashlib.sha256(repr((parts, _sources())).encode()).hexdigest()[:32]
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
-        try:
-            entry = self._path(sig, target_context.codegen()).read_bytes()
-        except OSError:
-            return None
-        if hashlib.sha256(entry[32:]).digest() != entry[:32]:
-            return None
-        return compiler.CompileResult._rebuild(target_context, *pickle.loads(entry[32:]))
+def _entry(function: Callable[..., Any], signature: Any, codegen: Any) -> Path:
+    if _sources() != _IMPORTED:  # after a `git pull`, we may hold some old code and some new
+        raise LookupError("the sources have changed since they were imported")
+    name = function.__module__, function.__qualname__, str(signature)
+    key = repr((name, codegen.magic_tuple(), numba.__version__, sys.version, _IMPORTED))
+    return cache_folder() / hashlib.sha256(key.encode()).hexdigest()[:32]
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        path = self._path(sig, cres.codegen)
-        draft = path.with_suffix(f".{uuid.uuid4().hex}")
-        payload = serialize.dumps(cres._reduce())
-        with contextlib.suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
+
+def _keep_on_disk(compiler: Any, function: Callable[..., Any]) -> None:
+    """Give the do-nothing cache that Numba's `compiler` has two methods that work."""
+
+    def load(*arguments: Any) -> Any:
+        with contextlib.suppress(Exception):
+            signature, context = arguments
+            context.refresh()
+            entry = _entry(function, signature, context.codegen()).read_bytes()
+            if hashlib.sha256(entry[32:]).digest() == entry[:32]:
+                rebuild = numba.core.compiler.CompileResult._rebuild
+                return rebuild(context, *pickle.loads(entry[32:]))
+        return None
+
+    def save(*arguments: Any) -> None:
+        with contextlib.suppress(Exception):
+            signature, result = arguments
+            payload = numba.core.serialize.dumps(result._reduce())
+            checksum = hashlib.sha256(payload).digest()
+            write({_entry(function, signature, result.codegen): checksum + payload})
+
+    with contextlib.suppress(AttributeError):
+        compiler._cache.load_overload, compiler._cache.save_overload = load, save
+
+
+def _if_known(**options: Any) -> dict[str, Any]:
+    """Those of these undocumented options that Numba still has. They only save time."""
+    try:
+        return {k: v for k, v in options.items() if hasattr(numba.core.cpu.CPUTargetOptions, k)}
+    except AttributeError:
+        return {}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and cache it."""
-    dispatcher: Any = numba.njit(**OPTIONS)(function)
-    dispatcher._cache = DiskCache(function)
+    dispatcher = numba.njit(**OPTIONS, **_if_known(no_cfunc_wrapper=True))(function)
+    _keep_on_disk(dispatcher, function)
     return dispatcher
 
 
 def piece(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile a function that only kernels call. It allocates nothing, so counts no references."""
-    plain: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
-    decorate = numba.njit(**(OPTIONS | plain | options))
+    plain = _if_known(no_cfunc_wrapper=True, no_cpython_wrapper=True, _nrt=False)
+    decorate = numba.njit(**(OPTIONS | plain | {"forceinline": True} | options))
     return decorate(function) if function else decorate
+
+
+def c_function(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """Compile a function that kernels call by its address, and cache it."""
+    options = {"error_model": OPTIONS["error_model"], "fastmath": {"contract", "arcp"}}
+    try:
+        from numba.core.ccallback import CFunc
+
+        compiled: Any = CFunc(function, (arguments, numba.void), {}, options)
+        _keep_on_disk(compiled, function)
+        compiled.compile()
+    except (ImportError, AttributeError, TypeError):
+        compiled = numba.cfunc(numba.void(*arguments), **options)(function)
+    return compiled

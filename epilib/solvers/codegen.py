@@ -16,13 +16,12 @@ from typing import Any
 import numba
 import sympy
 from llvmlite import ir
-from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 from sympy.printing.pycode import PythonCodePrinter
 
 from ..expressions import TIME
 from ..model import Model
-from .cache import OPTIONS, DiskCache, piece
+from .cache import c_function, piece
 
 LANES = 128  # paths advanced together; six states of them stay in the first-level cache
 CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 4)
@@ -91,16 +90,16 @@ def compile_function(
     x: Sequence[sympy.Expr],
     p: Sequence[sympy.Expr],
     z: Sequence[sympy.Expr] = (),
-    lanes: bool = False,
+    lanes: int = 0,
 ) -> int:
     """Compile `outputs` and return the function's address.
 
-    With `lanes`, each entry of x, z and out is a row of LANES paths, and the loop over the
+    With `lanes`, each entry of x, z and out is a row of so many paths, and the loop over the
     paths becomes vector instructions.
     """
 
     def slot(array: str, i: int) -> str:
-        return f"{array}[{i * LANES} + k]" if lanes and array != "p" else f"{array}[{i}]"
+        return f"{array}[{i * lanes} + k]" if lanes and array != "p" else f"{array}[{i}]"
 
     # No name of the user's reaches the source.
     inputs = {"p": p, "x": x, "z": z}
@@ -112,7 +111,7 @@ def compile_function(
     body = load["x"] + load["z"] + [f"{name} = {code(value)}" for name, value in shared]
     body += [f"{slot('out', i)} = {code(value)}" for i, value in enumerate(results)]
     if lanes:
-        body = [f"for k in range({LANES}):", *(f"    {line}" for line in body)]
+        body = [f"for k in range({lanes}):", *(f"    {line}" for line in body)]
     return _compile("\n    ".join([f"def f({TIME}, x, p, z, out):", *load["p"], *body])).address
 
 
@@ -122,11 +121,7 @@ def _compile(source: str) -> Any:
     module = sys.modules.setdefault(name, types.ModuleType(name))
     module.__dict__.update(math=math, exprel=exprel)
     exec(source, module.__dict__)
-    options = {"error_model": OPTIONS["error_model"], "fastmath": {"contract", "arcp"}}
-    function: Any = CFunc(module.f, (_ARGUMENTS, numba.void), {}, options)
-    function._cache = DiskCache(module.f)
-    function.compile()
-    return function
+    return c_function(module.f, _ARGUMENTS)
 
 
 def per_structure(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -166,7 +161,14 @@ def derivatives(model: Model, clipped: bool = False) -> int:
 def lane_derivatives(model: Model, varying: tuple[str, ...]) -> int:
     """The right-hand side for LANES paths; z holds the parameters that differ between paths."""
     x, p = _arguments(model)
-    return compile_function(model.rhs, x, p, [model.symbols[k] for k in varying], lanes=True)
+    return compile_function(model.rhs, x, p, [model.symbols[k] for k in varying], lanes=LANES)
+
+
+@per_structure
+def run_derivatives(model: Model, lanes: int) -> int:
+    """The right-hand side for several runs; z holds each one's parameters, and then its time."""
+    x, p = _arguments(model)
+    return compile_function(model.rhs, x, [], [*p, TIME], lanes)
 
 
 @per_structure

@@ -17,8 +17,9 @@ from ..model import Model
 from ..parallel import run_tasks, stop_flag
 from . import caputo, maps
 from .adaptive import breakpoints, dormand_prince
-from .codegen import CALLBACK, derivatives, per_structure
+from .codegen import CALLBACK, derivatives, per_structure, run_derivatives
 from .fixed_step import SCHEMES, march
+from .lanes import WIDTH, in_lanes
 from .status import OK, STALLED, STIFF, TOO_LONG, UNDEFINED, SolverError, failure
 from .stiff import IMPLICIT, solve_implicit
 
@@ -138,6 +139,24 @@ class Solver:
                 status[i] = self._single(self.method, starts[i], tables[i], switches, out[i])
         if not self.step and not self.retrying and status[:, 0].any():
             self._retry(values, (switches, tables), out, status, brief)
+        return out, status
+
+    def run_many(self, values: Array, out: Array | None = None) -> tuple[Array, Array]:
+        """As `run`, but in vector lanes where the method and the model allow."""
+        model, times, n = self.model, self.times, len(self.model.states)
+        if self.method != "adaptive" or model.lags or times.size == 1:
+            return self.run(values, out=out)
+        switches, tables = schedule(model.changes, model.parameters, values[:, n:])
+        breaks = breakpoints(times[0], times[-1], switches, np.empty(0))
+        if self.forced:
+            breaks = np.union1d(breaks, times[1:])
+        out = np.empty((len(values), times.size, n)) if out is None else out
+        status = np.zeros((len(values), 2))
+        f, starts = run_derivatives(model, WIDTH), np.ascontiguousarray(values[:, :n])
+        course = times, breaks, switches.searchsorted(breaks), self.limits
+        in_lanes(f, starts, np.ascontiguousarray(tables), *course, out, status, stop_flag())
+        if (hard := status[:, 0] != OK).any():
+            out[hard], status[hard] = self.run(values[hard])
         return out, status
 
     def _retry(

@@ -1,13 +1,13 @@
 """Stiff problems go to SciPy's implicit solvers, with the compiled right-hand side."""
 
 import numpy as np
-import scipy.integrate
+import scipy  # it loads scipy.integrate at first use
 
 from .codegen import CALLBACK
 from .status import DIVERGED, HUGE, OK, STALLED, STOPPED, TOO_LONG, UNDEFINED
 
 Array = np.ndarray
-IMPLICIT = {"radau": scipy.integrate.Radau, "bdf": scipy.integrate.BDF}
+IMPLICIT = {"radau": "Radau", "bdf": "BDF"}
 
 
 def solve_implicit(
@@ -35,7 +35,9 @@ def solve_implicit(
 
         if not np.isfinite(slope(t, x)).all():
             return UNDEFINED, t
-        solver = IMPLICIT[method](slope, t, x, end, rtol=rtol, atol=atol, max_step=max_step)
+        solver = getattr(scipy.integrate, IMPLICIT[method])(
+            slope, t, x, end, rtol=rtol, atol=atol, max_step=max_step
+        )
         while solver.status == "running":
             steps += 1
             if stop[0] or steps > max_steps / 100:  # such a step costs a hundred explicit ones

@@ -15,6 +15,7 @@ from ..model import Model
 from ..parallel import Progress, run_tasks
 from .codegen import per_structure
 from .delays import caveats
+from .lanes import WIDTH
 from .solver import Solver
 from .status import report_negative
 
@@ -114,7 +115,7 @@ def value_rows(base: Mapping[str, float], values: Any, signed: Container[str] = 
 
 def _solve_rows(solver: Solver, names: list[str], task: tuple[Array, Any]) -> tuple[Array, Array]:
     rows, into = task
-    out, status = solver.run(rows, out=into)
+    out, status = solver.run_many(rows, into)
     for i in status[:, 0].nonzero()[0][:1]:
         values = dict(zip(solver.model.values, rows[i], strict=True))
         raise solver.error(status[i], " with " + ", ".join(f"{k} = {values[k]:g}" for k in names))
@@ -146,6 +147,8 @@ def sweep(
         "Ask for fewer runs or times.",
     )
     size = int(np.clip(len(rows) // 16, 1, max(1, 2**18 // (shape[1] * shape[2]))))
+    if method == "adaptive" and not model.lags:
+        size += -size % WIDTH  # no lane stands empty
     starts = range(0, len(rows), size)
     work = functools.partial(_solve_rows, solver, list(values))
     out, lowest = np.empty(shape), np.zeros(shape[2])
@@ -153,6 +156,8 @@ def sweep(
     tasks = [(rows[i : i + size], None if executor else out[i : i + size]) for i in starts]
     results = run_tasks(work, tasks, executor, progress, "sweep")
     for start, (part, low) in zip(starts, results, strict=True):
-        out[start : start + size], lowest = part, np.minimum(lowest, low)
+        lowest = np.minimum(lowest, low)
+        if executor:
+            out[start : start + size] = part
     report_negative(lowest, model.states, _slack(solver), negative)
     return out

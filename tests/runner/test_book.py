@@ -10,6 +10,7 @@ from epilib.papers.siqrv import SIQRV
 from epilib.resources import ROOT
 from epilib.runner import results
 from epilib.runner.notebooks import papers
+from epilib.verdicts import VERDICTS
 
 from .stand_in import Compendium, wait_until
 
@@ -88,7 +89,7 @@ def test_a_replayed_curve_is_the_models_own(visit, page):
 def test_each_verdict_has_a_colour_and_leads_to_its_section(visit, page):
     visit("claims.html")
     colours = set()
-    for verdict in results.VERDICTS:
+    for verdict in VERDICTS:
         marks = page.locator(f".verdict.{verdict.replace('_', '-')}")
         assert marks.count() == sum(paper.verdicts[verdict] for paper in results.all_stored())
         colours.add(marks.first.evaluate("mark => getComputedStyle(mark).backgroundColor"))

@@ -51,3 +51,34 @@ def test_from_a_git_url_a_new_notebook_runs(tmp_path):
     call(epilib, "new", "mine", "--template", "fit_your_data", cwd=tmp_path)
     call(epilib, "run", "mine.ipynb", cwd=tmp_path)
     assert any((tmp_path / "runs/mine").glob("*.png"))
+
+
+SYSTEMS = ["x86_64-pc-windows-msvc", "aarch64-apple-darwin", "x86_64-apple-darwin"]
+SYSTEMS += ["x86_64-manylinux_2_28"]
+
+
+@pytest.mark.skipif(not UV, reason="there is no uv")
+@pytest.mark.parametrize("python", ["3.11", "3.12", "3.13", "3.14"])
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_the_lock_resolves_to_wheels(system, python):
+    command = [UV, "pip", "compile", "pyproject.toml", "--extra", "test", "--only-binary", ":all:"]
+    command += ["-c", "requirements.lock", "--python-platform", system, "--python-version", python]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, encoding="utf-8")
+    if (system, python) == ("x86_64-apple-darwin", "3.14"):  # run_all.py looks for another Python
+        assert "numba==0.62.1 has no usable wheels" in " ".join(done.stderr.split())
+    else:
+        assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.skipif(
+    not Path("/usr/share/i18n/locales/tr_TR").exists(), reason="needs glibc's locales"
+)
+def test_a_checkout_under_seyma_sets_itself_up_in_a_turkish_code_page(tmp_path):
+    call("localedef", "-i", "tr_TR", "-f", "CP1254", tmp_path / "tr_TR.CP1254", cwd=tmp_path)
+    turkish = ["env", f"LOCPATH={tmp_path}", "LC_ALL=tr_TR.CP1254", "PYTHONUTF8=0"]
+    base = Path(sys.base_prefix, "bin", "python3")
+    call(*turkish, base, "-c", "import locale; assert locale.getencoding() == 'CP1254'", cwd=ROOT)
+    checkout = tmp_path / "Şeyma" / "epilib"
+    shutil.copytree(ROOT, checkout, ignore=shutil.ignore_patterns(".*", "runs", "__pycache__"))
+    call(*turkish, base, "run_all.py", "03", "--check", cwd=checkout)
+    call(*turkish, checkout / ".venv/bin/epilib", "new", "mine", cwd=checkout.parent)

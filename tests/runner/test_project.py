@@ -12,6 +12,7 @@ from packaging.utils import canonicalize_name
 from epilib.resources import ROOT
 from epilib.runner import replication, results, verdicts
 from epilib.runner.notebooks import FIGURES, papers
+from epilib.verdicts import VERDICTS
 
 from .stand_in import read_rows
 
@@ -26,8 +27,8 @@ PROJECT = tomllib.loads(read("pyproject.toml"))["project"]
 def test_the_conda_environment_is_in_step():
     wanted = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["dashboard"]
     assert yaml.safe_load(read("environment.yml"))["dependencies"] == [
-        "python" + PROJECT["requires-python"],
-        *wanted,
+        "python=3.12",  # Binder reads no range
+        *(requirement for requirement in wanted if ";" not in requirement),
         "pip",
         {"pip": ["-e ."]},
     ]
@@ -41,7 +42,8 @@ def test_the_lock_pins_every_dependency_and_names_no_host():
     for requirement in map(Requirement, PROJECT["dependencies"] + extras):
         versions = [pin[2] for pin in pins if pin[1] == canonicalize_name(requirement.name)]
         assert versions or requirement.name == "epilib", requirement
-        assert all(version in requirement.specifier for version in versions), requirement
+        suitable = [version in requirement.specifier for version in versions]
+        assert (any if requirement.marker else all)(suitable), requirement
 
 
 def test_the_citation_file_has_our_version_and_a_reference_a_paper():
@@ -59,14 +61,14 @@ def test_the_readme_scoreboard_counts_the_stored_claims():
     overall = Counter()
     for row, paper in zip(rows, papers(), strict=True):
         counts = Counter(row["verdict"] for row in read_rows(FIGURES / paper.name / "claims.csv"))
-        assert set(counts) <= set(results.VERDICTS)
+        assert set(counts) <= set(VERDICTS)
         assert f"(notebooks/{paper.name}.ipynb)" in row[0]
         assert list(map(int, row[1:])) == [
-            *map(counts.__getitem__, results.VERDICTS),
+            *map(counts.__getitem__, VERDICTS),
             counts.total(),
         ]
         overall += counts
-    assert list(map(int, total[1:-1])) == [overall[verdict] for verdict in results.VERDICTS]
+    assert list(map(int, total[1:-1])) == [overall[verdict] for verdict in VERDICTS]
 
 
 def test_each_paper_has_conclusions_and_a_cause_for_all_that_differs():

@@ -23,7 +23,7 @@ def script(tmp_path, monkeypatch):
         module.PYTHON.touch()
         return not module.broken & set(words)
 
-    module.succeeds, module.supported_python = succeeds, lambda: "python"
+    module.succeeds, module.supported_python = succeeds, lambda: ["python"]
     monkeypatch.setattr(shutil, "which", lambda name, path=None: name)
     return module
 
@@ -58,3 +58,29 @@ def test_a_missing_dependency_of_an_extra_is_noticed(script):
     project.write_text(text.replace('dask = ["', 'dask = ["not-installed>=1", "'), encoding="utf-8")
     assert script.has_project(set())
     assert not script.has_project({"test"})
+
+
+@pytest.mark.parametrize(
+    ("said", "advice"),
+    [
+        ("Because numba==0.62.1 has no usable wheels", "no build for this Python"),
+        ("ERROR: No matching distribution found for numba", "no build for this Python"),
+        ("NewConnectionError ... No matching distribution found", "could not be reached"),
+        ("OSError: [Errno 28] No space left on device", "disk is full"),
+        ("[WinError 5] Access is denied", "locked"),
+        ("something new", "reason is above"),
+    ],
+)
+def test_a_failed_set_up_names_its_cause(script, said, advice):
+    script.broken = {"install"}
+    script.complaints.append(said)
+    with pytest.raises(SystemExit, match=advice):
+        script.set_up(set())
+
+
+def test_the_link_to_the_checkout_has_no_letter_of_its_path(script):
+    link = script.VENV / "lib/python3.11/site-packages/_editable_impl_epilib.pth"
+    link.parent.mkdir(parents=True)
+    link.write_text("/home/Şeyma/epilib", encoding="utf-8")
+    script.set_up(set())
+    assert (link.parent / link.read_text("ascii").strip()).resolve() == script.ROOT

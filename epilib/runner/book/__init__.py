@@ -6,8 +6,9 @@ import tempfile
 from importlib import resources
 from pathlib import Path
 
+from epilib.files import write
 from epilib.runner.book.sources import PLOTLY, gather
-from epilib.runner.outputs import output_folder, write
+from epilib.runner.outputs import output_folder
 from epilib.runner.processes import environment
 from epilib.runner.replication import is_foreign
 from epilib.runner.results import Results

@@ -6,8 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from epilib.runner.notebooks import document
-from epilib.runner.results import VERDICTS
-from epilib.runner.verdicts import STATUSES
+from epilib.verdicts import STATUSES, VERDICTS
 
 WORDS = "|".join(name.replace("_", " ") for name in (*VERDICTS, *STATUSES))
 VERDICT = re.compile(rf"(\*\*?)({WORDS})(:?)\1", re.IGNORECASE)

@@ -7,12 +7,13 @@ from functools import partial
 from pathlib import Path
 from urllib.parse import quote, unquote, urlsplit
 
+from epilib.files import write
 from epilib.resources import ROOT
 from epilib.runner import replication, verdicts
 from epilib.runner.book.dress import dressed_notebook, dressed_text
 from epilib.runner.book.replays import run_panels
 from epilib.runner.notebooks import Notebook, templates
-from epilib.runner.outputs import RECORD, write
+from epilib.runner.outputs import RECORD
 from epilib.runner.results import Results, all_stored
 
 LINK = re.compile(r"!?\[((?:\\.|[^\[\]\\])*)\]\(([^()\s]+)\)")
