@@ -1,5 +1,9 @@
 """The templates' cells, run on models and data that they were not written for."""
 
+import json
+import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -7,12 +11,13 @@ import pytest
 import yaml
 
 import epilib
-from epilib.report import in_words
+from epilib.report import in_words, parameter_table
 from epilib.runner.notebooks import find
 
 from .examples import SIR, TEXTBOOK
 
 DATA = Path(__file__).parent / "data"
+[MODEL_CELL] = (cell["source"] for cell in find("your_model").tagged("model"))
 
 
 def run(template, folder, monkeypatch, model=None, **parameters):
@@ -37,6 +42,90 @@ def test_your_model(model, r0, count, tmp_path, monkeypatch):
     if count:
         assert len(pd.read_csv(tmp_path / "extra_equilibria.csv")) == count
     assert (tmp_path / "extra_ensemble.png").exists() == (not model.lags)
+    assert pd.read_csv(tmp_path / "extra_parameters.csv").notna().any().all()
+
+
+def switched(*steps):
+    """The cell to edit, after some of the three steps that the notebook gives for equations."""
+    edits = {
+        1: (r"epilib\.Model\(", "epilib.Model.from_equations("),
+        2: (r"(?s)flows=\[.*?\],", ""),
+        3: (r"(?s)# equations=\{.*?\},", lambda block: block[0].replace("#", "")),
+    }
+    source = MODEL_CELL
+    for step in steps:
+        source, count = re.subn(*edits[step], source)
+        assert count == 1
+    return source
+
+
+def declared(source):
+    exec(source, names := {"epilib": epilib})
+    return names["model"]
+
+
+def test_both_ways_of_declaring_give_one_model_with_every_label():
+    by_flows, by_equations = declared(MODEL_CELL), declared(switched(1, 2, 3))
+    assert (by_flows.rhs - by_equations.rhs).expand().is_zero_matrix
+    assert set(map(str, by_flows.flows)) == set(map(str, by_equations.flows))
+    assert (parameter_table(by_flows) != "").all(axis=None)
+
+
+@pytest.mark.parametrize("steps", ["1", "2", "3", "12", "13", "23"])
+def test_half_a_switch_to_equations_does_not_run(steps):
+    source = switched(*map(int, steps))
+    with pytest.raises((TypeError, epilib.Refusal), match="flows|equations"):
+        declared(source)
+
+
+@pytest.mark.parametrize(
+    ("template", "setting", "message"),
+    [
+        ("your_model", {"days": -5}, "days must be positive"),
+        ("your_model", {"scheme": "milstien"}, "Did you mean 'milstein'"),
+        ("your_model", {"noise": "5%"}, "noise must be a number"),
+        ("your_model", {"noise": {"X": 0.1}}, "Unknown state 'X' in noise"),
+        ("your_model", {"paths": 0}, "paths must be a whole number"),
+        ("your_model", {"seed": -1}, "seed must be a whole number"),
+        ("your_model", {"values": ["beta", 0.3]}, "values must have the form"),
+        ("your_model", {"changes": ["beta@30"]}, "changes must have the form"),
+        ("fit_your_data", {"file": "absent.csv"}, "Cannot read absent.csv"),
+        ("fit_your_data", {"population": "5 million"}, "population must be a number"),
+        ("fit_your_data", {"population": 41.19}, "population is 41.19, fewer than"),
+        ("fit_your_data", {"values": [0.3]}, "values must have the form"),
+        ("fit_your_data", {"reading": {"dayfrist": True}}, "Did you mean 'dayfirst'"),
+        ("fit_your_data", {"weekday": "no"}, "weekday must be True or False"),
+        ("fit_your_data", {"observe": ["I"]}, "observe must be text"),
+        ("fit_your_data", {"origins": -1}, "origins must be a whole number"),
+        ("fit_your_data", {"start": "01/06/2022"}, "start must be a date"),
+        ("fit_your_data", {"start": 2022 - 11 - 15}, "start must be a date"),
+        ("fit_your_data", {"end": "2022-06-31"}, "end must be a date"),
+        ("fit_your_data", {"end": "today"}, "end must be a date"),
+        ("fit_your_data", {"start": "2023-01-01"}, "run from 2022-06-01 to 2022-07-31"),
+        ("fit_your_data", {"file": DATA / "day_number.csv", "end": "May"}, "end must be a number"),
+    ],
+)
+def test_a_mistaken_setting_stops_the_notebook(template, setting, message, tmp_path, monkeypatch):
+    with pytest.raises(epilib.Refusal, match=message):
+        run(template, tmp_path, monkeypatch, SIR, **setting)
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ("R: 0}", "R: 0", r"(?s)Cannot read .* as YAML.*line 2"),
+        ("flows:", "flow:", "Did you mean 'flows'"),
+        ("name: SIR", "", "needs a line that begins 'name:'"),
+        ("beta", "b", "The model has no beta"),
+    ],
+)
+def test_a_mistake_in_the_yaml_example_is_named(right, wrong, message, tmp_path, monkeypatch):
+    prose = "".join(cell["source"] for cell in find("fit_your_data").cells)
+    example = re.search(r"(?s)```yaml\n(.*?)```", prose)[1]
+    assert epilib.Model(**yaml.safe_load(example)).infected == ("I",)
+    (file := tmp_path / "model.yaml").write_text(example.replace(right, wrong))
+    with pytest.raises(epilib.Refusal, match=message):
+        run("fit_your_data", tmp_path, monkeypatch, str(file))
 
 
 def test_fit_your_data_recovers_a_known_outbreak(tmp_path, monkeypatch):
@@ -72,16 +161,74 @@ def test_fit_your_data_needs_only_a_file_and_its_population(tmp_path, monkeypatc
     numbers = pd.read_csv(tmp_path / "extra_numbers.csv")
     assert numbers["estimate"].iloc[50] == pytest.approx(0.55, rel=0.05)
     assert "repeating the last period" in capsys.readouterr().out
-    with pytest.raises(ValueError, match="Set population"):
+    with pytest.raises(epilib.Refusal, match="Set population"):
         run("fit_your_data", tmp_path, monkeypatch, **given)
 
 
 def test_fit_your_data_names_its_own_remedy_for_a_negative_count(tmp_path, monkeypatch):
     given = {"file": str(DATA / "negative_day.csv"), "population": 10_000}
-    with pytest.raises(ValueError, match="2021-02-05 is negative. Set drop_negative"):
+    with pytest.raises(epilib.Refusal, match="2021-02-05 is negative. Set drop_negative"):
         run("fit_your_data", tmp_path, monkeypatch, **given)
     summary = run(
         "fit_your_data", tmp_path, monkeypatch, drop_negative=True, values={"gamma": 0}, **given
     )
     assert "beta" in summary
     assert "R0" not in summary
+
+
+# A shell takes over its process's displays and warnings, so it gets a process of its own.
+SHELL = """
+import json, sys
+from IPython.core.interactiveshell import InteractiveShell
+from IPython.utils.capture import capture_output
+
+shell, shown = InteractiveShell.instance(colors="nocolor"), {}
+for name, source in json.load(sys.stdin).items():
+    with capture_output(display=False) as output:
+        shell.run_cell(source)
+    shown[name] = (output.stdout + output.stderr).strip().splitlines()
+print(json.dumps(shown))
+"""
+
+
+@pytest.fixture(scope="module")
+def shown(tmp_path_factory):
+    """The lines that IPython shows for each of these cells, run in turn."""
+    cells = {
+        "imports": "import epilib\nfrom epilib.report import in_words",
+        "model": MODEL_CELL,
+        "refusal": "x = 1\nwith in_words(needed=True):\n    model.with_values(gama=x)",
+        "your_model's set-up, with its Report": find("your_model").tagged("dashboard")[0]["source"],
+        "fault": "with in_words():\n    model.evaluate('beta*mu', beta=[1, 2], mu=[1, 2, 3])",
+        "half a switch": switched(3),
+        "our warning": "import warnings\nwarnings.warn('Mind the gap.', epilib.Caveat)",
+        "foreign warning": "warnings.warn('Mind the step.')",
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("IPYTHONDIR", str(tmp_path_factory.mktemp("ipython")))
+        output = subprocess.check_output(
+            [sys.executable, "-c", SHELL], input=json.dumps(cells), text=True, timeout=120
+        )
+    return json.loads(output)
+
+
+def test_ipython_shows_a_refusal_as_the_users_line_and_the_message(shown):
+    place, message = shown["refusal"]
+    assert place == "In line 3: model.with_values(gama=x)"
+    assert message.startswith("Refusal: Unknown parameter or state 'gama'. Did you mean 'gamma'?")
+
+
+def test_ipython_keeps_the_traceback_of_a_fault(shown):
+    assert "Traceback" in shown["fault"][0]
+    assert any("expressions.py" in line for line in shown["fault"])
+    assert shown["fault"][-1].startswith("ValueError: operands could not be broadcast")
+
+
+def test_ipython_does_not_bury_a_wrong_argument_under_the_model(shown):
+    assert len(shown["half a switch"]) <= 6
+    assert "equations" in shown["half a switch"][-1]
+
+
+def test_after_report_only_our_own_warnings_are_sentences(shown):
+    assert shown["our warning"] == ["> Mind the gap."]
+    assert shown["foreign warning"][0].endswith(":1: UserWarning: Mind the step.")
