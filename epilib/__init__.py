@@ -1,46 +1,15 @@
 """Compartmental models declared once as flows, with their analysis, solvers and fits."""
 
-import importlib
-from typing import Any
+try:
+    import lazy_loader
+except ModuleNotFoundError:
+    # run_all.py reads its options from this package before it has installed anything.
+    def __getattr__(name: str) -> object:
+        raise AttributeError(
+            f"epilib.{name} needs the package lazy-loader, which is not installed."
+        )
 
-# Names load on first use, so that the command line answers before SymPy and Numba have started.
-_HOMES = {
-    "model": ["Model"],
-    "checks": ["Caveat", "Refusal"],
-    "expressions": ["latex", "undelayed"],
-    "solvers.trajectories": ["simulate", "sweep"],
-    "solvers.ensembles": ["ensemble"],
-    "solvers.maps": ["Map", "conformable_map"],
-    "solvers.status": ["NegativeStateWarning", "SolverError"],
-    "analysis.disease_free": ["disease_free_state"],
-    "analysis.effective": ["effective_reproduction_number"],
-    "analysis.reproduction": ["next_generation", "reproduction_number"],
-    "analysis.equilibria": ["equilibria", "symbolic_equilibria"],
-    "analysis.stability": [
-        "characteristic_matrix",
-        "eigenvalues",
-        "routh_hurwitz",
-        "routh_table",
-        "schur_cohn",
-    ],
-    "analysis.sensitivity": ["perturbations", "sensitivity_indices", "sobol_indices"],
-    "analysis.dynamics": ["bifurcation_diagram", "lyapunov_exponents"],
-    "cases": ["read_cases"],
-    "fitting.estimate": ["fit"],
-    "fitting.sampling": ["ConvergenceWarning"],
-    "fitting.result": ["Fit", "load_fit"],
-    "sbml": ["to_sbml"],
-}
-_MODULES = {name: module for module, names in _HOMES.items() for name in names}
-__all__ = sorted(_MODULES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'epilib' has no attribute {name!r}")
-    value = globals()[name] = getattr(importlib.import_module(f".{_MODULES[name]}", __name__), name)
-    return value
-
-
-def __dir__() -> list[str]:
-    return __all__
+else:
+    # The names in __init__.pyi load on first use, so that the command line answers before SymPy
+    # and Numba have started.
+    __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -12,7 +12,6 @@ import numpy as np
 import scipy.special
 import sympy
 from sympy.core.function import AppliedUndef
-from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from . import checks
@@ -169,79 +168,3 @@ def evaluate(expression: Any, values: Mapping[str, Any]) -> Any:
     if np.iscomplexobj(result):
         return result[()]
     return float(result) if result.ndim == 0 else result.astype(float)
-
-
-def _balance(factor: sympy.Expr) -> int:
-    """How many more of a sum's terms are positive than negative."""
-    return sum(-1 if term.could_extract_minus_sign() else 1 for term in factor.args)
-
-
-class _Printer(LatexPrinter):
-    def _print_Mul(self, expr: sympy.Mul) -> str:
-        # SymPy writes -(c - d - e)/b where a reader expects (d + e - c)/b.
-        sign, rest = expr.as_coeff_Mul()
-        powers = [factor.as_base_exp() for factor in sympy.Mul.make_args(rest)]
-        sums = [i for i, (base, n) in enumerate(powers) if base.is_Add and n.is_odd]
-        for i in sorted(sums, key=lambda i: _balance(powers[i][0])):
-            base, n = powers[i]
-            if _balance(base) < 0 or (_balance(base) == 0 and sign < 0):
-                powers[i], sign = (-base, n), -sign
-        if not sums or expr not in self.entries:  # a sum has already printed its term's sign
-            return super()._print_Mul(expr)
-        product = sympy.Mul(*(base**n for base, n in powers))
-        if sign != 1:
-            product = sympy.Mul(sign, *sympy.Mul.make_args(product), evaluate=False)
-        return super()._print_Mul(product) if product.is_Mul else self._print(product)
-
-    def _print_ExpBase(self, expr: sympy.exp, exp: str | None = None) -> str:
-        if "e" not in {symbol.name.lstrip("012") for symbol in self.whole.free_symbols}:
-            return super()._print_ExpBase(expr, exp)
-        return self._do_exponent(rf"\exp\left({self._print(expr.args[0])}\right)", exp)
-
-    def doprint(self, expr: Any) -> str:
-        self.whole = sympy.sympify(expr)
-        self.entries = list(expr) if isinstance(expr, sympy.MatrixBase) else [expr]
-        return super().doprint(expr)
-
-    def _as_ordered_terms(self, expr: sympy.Expr, order: str | None = None) -> list[sympy.Expr]:
-        terms = super()._as_ordered_terms(expr, order)
-        return sorted(terms, key=lambda term: term.could_extract_minus_sign())
-
-    def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
-        stem, _, suffix = expr.name.lstrip("012").partition("_")
-        printed = super()._print_Symbol(sympy.Symbol("varepsilon" if stem == "eps" else stem))
-        if len(printed) > 1 and printed.isalpha():
-            printed = rf"\mathrm{{{printed}}}"
-        if suffix and "_" in printed:
-            printed = f"{{{printed}}}"
-        return f"{printed}_{{{suffix.replace('_', ',')}}}" if suffix else printed
-
-    def _print_AppliedUndef(self, expr: AppliedUndef, exp: str | None = None) -> str:
-        name = self._print_Symbol(sympy.Symbol(expr.name))
-        text = f"{name}({', '.join(map(self._print, expr.args))})"
-        return f"{text}^{{{exp}}}" if exp else text
-
-    def _print_Function(self, expr: sympy.Function, exp: str | None = None) -> str:
-        if isinstance(expr, AppliedUndef):
-            return self._print_AppliedUndef(expr, exp)
-        return super()._print_Function(expr, exp)
-
-    def _print_exprel(self, expr: exprel, exp: str | None = None) -> str:
-        z, k = expr.args
-        text = r"\varphi" + "'" * int(k) + rf"\left({self._print(z)}\right)"
-        return f"{text}^{{{exp}}}" if exp else text
-
-
-def latex(expression: Any) -> str:
-    """LaTeX for an expression or a name, with `eps` as ε and long names upright."""
-    if isinstance(expression, str):
-        expression = sympy.Symbol(expression)
-
-    def ranked(name: str) -> sympy.Symbol:
-        # Factors print in the order of their names; a leading digit gives βSI rather than ISβ.
-        capital = re.match("[A-Z](?![a-z])", name)
-        return sympy.Symbol(f"{0 if not capital else 1 if name[0] in 'SV' else 2}{name}")
-
-    if hasattr(expression, "free_symbols"):
-        expression = expression.xreplace({s: ranked(s.name) for s in expression.free_symbols})
-    return _Printer().doprint(expression)

@@ -14,12 +14,22 @@ import sympy
 from sympy.core.function import AppliedUndef
 from sympy.utilities.iterables import connected_components
 
-from . import checks, pairing, runs, strata
+from . import checks, overview, pairing, runs, strata
 from .changes import read_changes
 from .checks import Refusal
 from .expressions import TIME, as_text, evaluate, parse, undelayed
 
 _ARROW = re.compile(r"\s*(\w*)\s*(?:->|→)\s*(\w*)\s*")
+
+
+class _Unchanged:
+    """The default in `Model.replace`, where None would mean "no labels" or "no changes"."""
+
+    def __repr__(self) -> str:
+        return "unchanged"
+
+
+_UNCHANGED: Any = _Unchanged()
 
 
 @dataclass(frozen=True)
@@ -125,7 +135,13 @@ class Model:
         equations: Mapping[str, str],
         derived: Mapping[str, str] | None = None,
         infected: Sequence[str] = (),
-        **options: Any,
+        *,
+        labels: Mapping[str, str | Sequence[str]] | None = None,
+        unit: str = "people",
+        time_unit: str = "day",
+        changes: Mapping[str, float | str] | None = None,
+        infections: Sequence[str] = (),
+        signed: Sequence[str] = (),
     ) -> "Model":
         """A model from each state's derivative, as a paper prints it.
 
@@ -140,11 +156,22 @@ class Model:
                 f"There is no equation for {', '.join(missing)}; write '0' for a constant."
             )
         arrivals = [f"-> {state}: {equations[state]}" for state in states]
-        unpaired = cls(
-            name, states, parameters, arrivals, derived, infected, signed=options.get("signed", ())
-        )
+        unpaired = cls(name, states, parameters, arrivals, derived, infected, signed=signed)
         flows = [f"{arrow}: {as_text(rate)}" for arrow, rate in pairing.arrows(unpaired).items()]
-        return cls(name, states, parameters, flows, derived, infected, **options)
+        return cls(
+            name,
+            states,
+            parameters,
+            flows,
+            derived,
+            infected,
+            labels=labels,
+            unit=unit,
+            time_unit=time_unit,
+            changes=changes,
+            infections=infections,
+            signed=signed,
+        )
 
     @property
     def states(self) -> Mapping[str, float]:
@@ -225,8 +252,38 @@ class Model:
         """
         return self.replace(**strata.stratified(self, groups, contacts, values))
 
-    def replace(self, **parts: Any) -> "Model":
+    def replace(
+        self,
+        *,
+        name: str = _UNCHANGED,
+        states: Mapping[str, float] = _UNCHANGED,
+        parameters: Mapping[str, float] = _UNCHANGED,
+        flows: Sequence[str] = _UNCHANGED,
+        derived: Mapping[str, str] | None = _UNCHANGED,
+        infected: Sequence[str] = _UNCHANGED,
+        labels: Mapping[str, str | Sequence[str]] | None = _UNCHANGED,
+        unit: str = _UNCHANGED,
+        time_unit: str = _UNCHANGED,
+        changes: Mapping[str, float | str] | None = _UNCHANGED,
+        infections: Sequence[str] = _UNCHANGED,
+        signed: Sequence[str] = _UNCHANGED,
+    ) -> "Model":
         """Declare the model again with some of its arguments replaced."""
+        given: dict[str, Any] = {
+            "name": name,
+            "states": states,
+            "parameters": parameters,
+            "flows": flows,
+            "derived": derived,
+            "infected": infected,
+            "labels": labels,
+            "unit": unit,
+            "time_unit": time_unit,
+            "changes": changes,
+            "infections": infections,
+            "signed": signed,
+        }
+        parts = {key: part for key, part in given.items() if part is not _UNCHANGED}
         return Model(**(self.declaration | parts))
 
     def flows_between(self, arrow: str) -> list[Flow]:
@@ -347,6 +404,9 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {', '.join(self._states)}; {len(self.flows)} flows>"
+
+    def _repr_markdown_(self) -> str:
+        return overview.of_model(self)
 
 
 def _listed(names: Sequence[str] | None) -> tuple[str, ...]:

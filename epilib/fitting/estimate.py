@@ -12,6 +12,7 @@ from .. import checks
 from ..checks import Refusal
 from ..model import Model
 from ..parallel import Progress, run_tasks
+from ..solvers.solver import History
 from .drift import WEEKS
 from .optimise import minimise
 from .problem import FAILED, Problem
@@ -38,7 +39,15 @@ def fit(
     seed: int = 0,
     executor: Executor | None = None,
     progress: Progress = None,
-    **options: Any,
+    method: str = "adaptive",
+    step: float | None = None,
+    order: float | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    history: History = None,
+    time_scale: float = 1.0,
+    max_step: float | None = None,
+    max_steps: int = 200_000,
 ) -> Fit:
     """Estimate the `free` parameters and initial values, each between its bounds.
 
@@ -63,7 +72,21 @@ def fit(
 
     Other options go to the solver, as for `simulate`.
     """
-    options = {"max_steps": 200_000} | options
+    # A saved fit keeps these options, so they hold only what departs from the solver's defaults.
+    options: dict[str, Any] = {"max_steps": max_steps}
+    if method != "adaptive":
+        options["method"] = method
+    if time_scale != 1.0:
+        options["time_scale"] = time_scale
+    optional = {
+        "step": step,
+        "order": order,
+        "rtol": rtol,
+        "atol": atol,
+        "history": history,
+        "max_step": max_step,
+    }
+    options |= {name: value for name, value in optional.items() if value is not None}
     problem = Problem(model, data, observe, free, likelihood, options, varying, weekday)
     if problem.data.index.dtype.kind == "M" and WEEKS.get(model.time_unit, 7) != 7:
         raise Refusal(

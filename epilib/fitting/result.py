@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import math
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-from .. import checks
+from .. import checks, overview
 from ..checks import Refusal
 from ..model import Model
 from ..parallel import Progress, run_tasks
@@ -254,6 +255,31 @@ class Fit:
     def __repr__(self) -> str:
         values = ", ".join(f"{name} = {value:.4g}" for name, value in self.estimates.items())
         return f"<Fit of {self.model.name} by {self.likelihood}: {values}>"
+
+    def _repr_markdown_(self) -> str:
+        # Merely looking at a fit must not warn, whatever its residuals are.
+        with warnings.catch_warnings(action="ignore"):
+            misfit = self.misfit()
+        problem, rows = self.problem, []
+        observed = ", ".join(f"`{quantity}`" for quantity in problem.observe.values())
+        title = (
+            f"**Fit of {overview.escaped(problem.model.name)}** to "
+            f"{overview.counted(len(problem.y), 'count')} of {observed}, by `{self.likelihood}`."
+        )
+        for name in overview.selection(problem.shown):
+            meaning, unit = overview.label(problem.model, name.partition("@")[0].strip())
+            if name == problem.varying:
+                meaning = f"{meaning} at the start; it varies".strip()
+            bounds = " to ".join(map(overview.number, problem.free.get(name, ())))
+            estimate = overview.number(self.estimates[name], 4)
+            row = {"Unknown": f"`{name}`", "Meaning": meaning, "Estimate": estimate}
+            rows.append(row | {"Unit": unit, "Bounds given": bounds})
+        return overview.paragraphs(
+            f"> {overview.escaped(misfit)}" if misfit else "",
+            title,
+            overview.table(rows, len(problem.shown), ".estimates"),
+            "`.intervals()` says how well the counts determine each estimate.",
+        )
 
 
 def load_fit(file: str | Path) -> Fit:

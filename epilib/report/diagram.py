@@ -9,8 +9,8 @@ import sympy
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
-from ..expressions import latex
 from ..model import Model
+from ..typeset import latex
 from .style import COLOURS, GREY, axes
 
 Array = np.ndarray

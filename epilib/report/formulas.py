@@ -10,7 +10,7 @@ import sympy
 from ..analysis.algebra import within_patience
 from ..checks import Refusal
 from ..expressions import FUNCTIONS, exact, exprel, parse
-from .text import aligned
+from ..typeset import aligned
 
 NAME = r"(?<![\w.])[^\W\d]\w*"
 

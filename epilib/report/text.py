@@ -12,13 +12,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
-import sympy
 from IPython import get_ipython
 from IPython.display import display
 
 from ..checks import Refusal
-from ..expressions import latex
 from ..model import Model
+from ..typeset import aligned, latex, model_latex
 
 
 def say(text: str, **metadata: str) -> None:
@@ -105,13 +104,6 @@ def show(table: pd.DataFrame | pd.Series, digits: int = 5) -> None:
         say(f"*{note}*")
 
 
-def aligned(*rows: tuple[Any, Any]) -> str:
-    """LaTeX for lines "left = right". Text is taken as LaTeX already."""
-    parts = ([side if isinstance(side, str) else latex(side) for side in row] for row in rows)
-    body = " \\\\\n".join(f"{left} &= {right}" for left, right in parts)
-    return f"\\begin{{aligned}}\n{body}\n\\end{{aligned}}"
-
-
 def equation(left: Any, right: Any = None, wrap: bool = False) -> None:
     """Show "left = right", or a line for each item of a mapping. `wrap` gives a term a line."""
     if wrap:
@@ -119,21 +111,6 @@ def equation(left: Any, right: Any = None, wrap: bool = False) -> None:
         first, *rest = (term if term.startswith("-") else f"+ {term}" for term in terms)
         right = " \\\\\n&\\quad ".join([first.removeprefix("+ "), *rest])
     say(f"$$\n{aligned(*(left.items() if right is None else [(left, right)]))}\n$$")
-
-
-def model_latex(model: Model) -> str:
-    """The differential equations and derived quantities as LaTeX, with terms in declared order."""
-    rows = []
-    for state in model.states:
-        flows = [flow for flow in model.flows if state in (flow.source, flow.target)]
-        terms = []
-        for flow in sorted(flows, key=lambda flow: flow.source == state):
-            term = latex(flow.law)
-            if flow.law.is_Add or term.startswith("-"):
-                term = rf"\left({term}\right)"
-            terms.append(f"{'-' if flow.source == state else '+'} {term}")
-        rows.append((rf"\frac{{d{latex(state)}}}{{dt}}", " ".join(terms).removeprefix("+ ") or "0"))
-    return aligned(*rows, *((sympy.Symbol(k), v) for k, v in model.derived.items()))
 
 
 def equations(model: Model) -> None:

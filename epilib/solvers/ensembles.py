@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import checks
+from .. import checks, overview
 from ..changes import schedule
 from ..checks import Refusal
 from ..expressions import TIME
@@ -49,6 +49,19 @@ class Ensemble:
 
     def __repr__(self) -> str:
         return f"<Ensemble of {self.paths:,} paths at {len(self.mean):,} times, seed {self.seed}>"
+
+    def _repr_markdown_(self) -> str:
+        mean, std, rows = self.mean.iloc[-1], self.std.iloc[-1], []
+        for name in overview.selection(mean.index):
+            row = {"State": f"`{name}`", "Mean": overview.number(mean[name], 4)}
+            row["Standard deviation"] = overview.number(std[name], 4)
+            row["Fell below zero"] = "yes" if name in self.negative else ""
+            rows.append(row)
+        title = (
+            f"**Ensemble** of {overview.counted(self.paths, 'path')}, with seed {self.seed}, as it "
+            f"ends at t = {self.mean.index[-1]:g}. Extinct: {100 * self.extinct.iloc[-1]:.4g} %."
+        )
+        return overview.paragraphs(title, overview.table(rows, len(mean), ".mean"))
 
 
 @dataclass

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import sympy
 
-from .. import checks
+from .. import checks, overview
 from ..checks import Refusal
 from ..expressions import TIME, evaluate, exprel
 from ..model import Model
 from ..parallel import run_tasks, stop_flag
+from ..typeset import latex
 from .cache import kernel
 from .codegen import call, compile_function, per_structure
 from .status import DIVERGED, HUGE, OK, STOPPED, SolverError
@@ -79,6 +80,18 @@ class Map:
                 "parameters or the starting point."
             )
         return pd.DataFrame(out, pd.Index(wanted, name="n"), list(self.states))
+
+    def _repr_markdown_(self) -> str:
+        updates, rows = dict(zip(self.states, self.update, strict=True)), []
+        for name in overview.selection(updates):
+            rows.append((rf"{{{latex(name)}}}^{{\text{{next}}}}", latex(updates[name], brief=True)))
+        uses_phi = any(r"\varphi\left" in right for _, right in rows)
+        return overview.paragraphs(
+            f"**Map** of {overview.counted(len(updates), 'state')}.",
+            overview.equations(rows, len(updates), ".update"),
+            r"Here $\varphi(z) = (\exp(z) - 1)/z$." if uses_phi else "",
+            overview.value_tables(self.states, self.parameters),
+        )
 
 
 @functools.lru_cache(maxsize=64)

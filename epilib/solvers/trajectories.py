@@ -15,7 +15,7 @@ from ..model import Model
 from ..parallel import Progress, run_tasks
 from .codegen import per_structure
 from .delays import caveats
-from .solver import Solver
+from .solver import History, Solver
 from .status import report_negative
 
 Array = np.ndarray
@@ -55,7 +55,19 @@ def _check_trough(solver: Solver, out: Array) -> None:
 
 
 def simulate(
-    model: Model, times: Any, method: str = "adaptive", *, negative: str = "warn", **options: Any
+    model: Model,
+    times: Any,
+    method: str = "adaptive",
+    *,
+    step: float | None = None,
+    order: float | None = None,
+    rtol: float = 1e-8,
+    atol: float = 1e-10,
+    history: History = None,
+    time_scale: float = 1.0,
+    max_step: float | None = None,
+    max_steps: int = 10_000_000,
+    negative: str = "warn",
 ) -> pd.DataFrame:
     """Solve a model from its initial values at times[0]: a row a time, a column a state.
 
@@ -73,7 +85,19 @@ def simulate(
     max_steps
         A run that needs more steps raises `SolverError`, as one that diverges does.
     """
-    solver = Solver(model, times, method, **options)
+    solver = Solver(
+        model,
+        times,
+        method,
+        step=step,
+        order=order,
+        rtol=rtol,
+        atol=atol,
+        history=history,
+        time_scale=time_scale,
+        max_step=max_step,
+        max_steps=max_steps,
+    )
     out = solver.solve()
     frame = as_frame(model, solver.times, out)
     if model.infected and not solver.step and negative != "allow":
@@ -127,17 +151,36 @@ def sweep(
     values: Mapping[str, Any],
     method: str = "adaptive",
     *,
+    step: float | None = None,
+    order: float | None = None,
+    rtol: float = 1e-8,
+    atol: float = 1e-10,
+    history: History = None,
+    time_scale: float = 1.0,
+    max_step: float | None = None,
+    max_steps: int = 10_000_000,
     negative: str = "warn",
     executor: Executor | None = None,
     progress: Progress = None,
-    **options: Any,
 ) -> Array:
     """Solve once for each of `values`, paired run by run: an array [run, time, state].
 
     The other arguments are those of `simulate`. Runs are shared among threads, or the workers
     of `executor`.
     """
-    solver = Solver(model, times, method, **options)
+    solver = Solver(
+        model,
+        times,
+        method,
+        step=step,
+        order=order,
+        rtol=rtol,
+        atol=atol,
+        history=history,
+        time_scale=time_scale,
+        max_step=max_step,
+        max_steps=max_steps,
+    )
     rows = value_rows(model.values, values, model.signed)
     shape = len(rows), solver.times.size, len(model.states)
     checks.fits_in_memory(

@@ -1,0 +1,36 @@
+# The one list of public names: editors and type checkers read it, and so does __init__.py.
+
+from .analysis.disease_free import disease_free_state as disease_free_state
+from .analysis.dynamics import bifurcation_diagram as bifurcation_diagram
+from .analysis.dynamics import lyapunov_exponents as lyapunov_exponents
+from .analysis.effective import effective_reproduction_number as effective_reproduction_number
+from .analysis.equilibria import equilibria as equilibria
+from .analysis.equilibria import symbolic_equilibria as symbolic_equilibria
+from .analysis.reproduction import next_generation as next_generation
+from .analysis.reproduction import reproduction_number as reproduction_number
+from .analysis.sensitivity import perturbations as perturbations
+from .analysis.sensitivity import sensitivity_indices as sensitivity_indices
+from .analysis.sensitivity import sobol_indices as sobol_indices
+from .analysis.stability import characteristic_matrix as characteristic_matrix
+from .analysis.stability import eigenvalues as eigenvalues
+from .analysis.stability import routh_hurwitz as routh_hurwitz
+from .analysis.stability import routh_table as routh_table
+from .analysis.stability import schur_cohn as schur_cohn
+from .cases import read_cases as read_cases
+from .checks import Caveat as Caveat
+from .checks import Refusal as Refusal
+from .expressions import undelayed as undelayed
+from .fitting.estimate import fit as fit
+from .fitting.result import Fit as Fit
+from .fitting.result import load_fit as load_fit
+from .fitting.sampling import ConvergenceWarning as ConvergenceWarning
+from .model import Model as Model
+from .sbml import to_sbml as to_sbml
+from .solvers.ensembles import ensemble as ensemble
+from .solvers.maps import Map as Map
+from .solvers.maps import conformable_map as conformable_map
+from .solvers.status import NegativeStateWarning as NegativeStateWarning
+from .solvers.status import SolverError as SolverError
+from .solvers.trajectories import simulate as simulate
+from .solvers.trajectories import sweep as sweep
+from .typeset import latex as latex
