@@ -10,7 +10,18 @@ from typing import Any
 
 
 class Refusal(ValueError):
-    """Input that epilib cannot answer for. Any other exception is a fault."""
+    """Input that epilib cannot answer for. Any other exception is a fault.
+
+    It is a `ValueError`, whose message names the cause.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> try:
+    ...     SIQRV.with_values(gamma="fast")
+    ... except epilib.Refusal as refusal:
+    ...     print(refusal)
+    gamma must be a number, not 'fast'.
+    """
 
     def _render_traceback_(self) -> list[str]:
         """What IPython shows: the user's own last line and the message, without our frames."""
@@ -26,7 +37,20 @@ class Refusal(ValueError):
 
 
 class Caveat(UserWarning):
-    """The answer rests on a reading of the model that its author should know of."""
+    """The answer rests on a reading of the model that its author should know of.
+
+    Here some cases are imported, and the effective number leaves them out.
+
+    >>> import warnings
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> visited = SIQRV.replace(flows=[*SIQRV.declaration["flows"], "-> I: 0.1"])
+    >>> run = epilib.simulate(SIQRV, [0])
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     numbers = epilib.effective_reproduction_number(visited, run)
+    >>> caught[0].category is epilib.Caveat
+    True
+    """
 
 
 def number(name: str, value: Any, *, positive: bool = False, signed: bool = False) -> float:

@@ -110,7 +110,13 @@ def parse(
 
 
 def undelayed(expression: Any) -> Any:
-    """Replace each I(t - tau) by I, as holds on a constant solution."""
+    """Replace each `I(t - tau)` in a SymPy `expression` by `I`, as holds on a constant solution.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> epilib.undelayed(SIQRV.expression("k*I(t - 5)"))
+    I*k
+    """
     lags = expression.atoms(AppliedUndef)
     return expression.xreplace({lag: sympy.Symbol(lag.name) for lag in lags})
 

@@ -54,11 +54,42 @@ def linked(states: Iterable[str], flows: Iterable[Flow]) -> list[list[str]]:
 class Model:
     """States, parameters and the flows between the states.
 
-    A flow reads "S -> I: beta*S*I/N", "-> S: Lambda" or "S ->: mu*S". A rate may use the time
-    `t`, a `derived` quantity and a delayed state `I(t - tau)`. `infections` names the flows that
-    count as new in R0, such as "T -> I", and `signed` the parameters that may be negative.
-    `labels` gives a name's meaning, or its (meaning, unit), for tables and sliders. A model never
-    changes: each `with_` method returns a new one.
+    A model never changes: each `with_` method returns a new one. At the end of a notebook cell it
+    shows its equations and values.
+
+    name
+        A title for tables and files.
+    states, parameters
+        Initial values, and the parameters' values, by name.
+    flows
+        Each reads `"S -> I: beta*S*I/N"`, `"-> S: Lambda"` or `"S ->: mu*S"`. A rate may use the
+        time `t`, a derived quantity and a delayed state `I(t - tau)`.
+    derived
+        Quantities that rates share, such as `{"force": "beta*I/N"}`.
+    infected
+        The states that carry the infection, which R0 needs.
+    labels
+        A name's meaning, or its (meaning, unit), for tables and sliders.
+    unit, time_unit
+        What the states count, and what `t` counts.
+    changes
+        Interventions, as for `with_changes`.
+    infections
+        The flows that count as new in R0, such as `"T -> I"`. By default they are those that enter
+        the infected states from outside them.
+    signed
+        The parameters that may be negative.
+
+    >>> import epilib
+    >>> sir = epilib.Model(
+    ...     "SIR",
+    ...     states={"S": 762, "I": 1, "R": 0},
+    ...     parameters={"beta": 1.66, "gamma": 0.45, "N": 763},
+    ...     flows=["S -> I: beta*S*I/N", "I -> R: gamma*I"],
+    ...     infected=["I"],
+    ... )
+    >>> epilib.reproduction_number(sir)
+    beta/gamma
     """
 
     def __init__(
@@ -147,6 +178,18 @@ class Model:
 
         A gain in one equation and the same loss in another, or a share of it, become a flow.
         What finds no partner arrives or departs. Look at the diagram to see what was found.
+
+        `equations` has a right-hand side for each state. The other arguments are those of `Model`.
+
+        >>> import epilib
+        >>> sis = epilib.Model.from_equations(
+        ...     "SIS",
+        ...     states={"S": 0.99, "I": 0.01},
+        ...     parameters={"b": 0.5, "g": 0.2},
+        ...     equations={"S": "g*I - b*S*I", "I": "b*S*I - g*I"},
+        ... )
+        >>> sorted(sis.declaration["flows"])
+        ['I -> S: I*g', 'S -> I: I*S*b']
         """
         _check_names(states=states, equations={} if isinstance(equations, Mapping) else equations)
         for state in equations:
@@ -210,7 +253,15 @@ class Model:
         } | {key: names for key, names in optional.items() if names}
 
     def with_values(self, /, **values: float) -> "Model":
-        """The model with other parameters or initial values; nothing is compiled again."""
+        """The model with other parameters or initial values; nothing is compiled again.
+
+        Each keyword is the name of a parameter or a state.
+
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> slower = SIQRV.with_values(beta=0.3, I=5)
+        >>> slower.parameters["beta"], slower.states["I"], SIQRV.parameters["beta"]
+        (0.3, 5.0, 0.6)
+        """
         new = copy.copy(self)
         # A run ends a rounding error below zero; such a row may still start the next.
         noise = min(1e-8 * sum(self._states.values()), 1e-5)
@@ -224,11 +275,27 @@ class Model:
         return new
 
     def with_changes(self, changes: Mapping[str, float | str]) -> "Model":
-        """Add interventions: {"beta@30": "-40%"} is relative, {"beta@60": 0.8} a new value."""
+        """The model with further interventions, each named parameter@time.
+
+        In `changes`, `{"beta@30": "-40%"}` is relative to the value until then, and
+        `{"beta@60": 0.8}` is a new value.
+
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> lockdown = SIQRV.with_changes({"beta@30": "-50%"})
+        >>> lockdown.evaluate("beta", t=29), lockdown.evaluate("beta", t=30)
+        (0.6, 0.3)
+        """
         return self.replace(changes=self._change_text | dict(changes)) if changes else self
 
     def with_counter(self, name: str, rate: str) -> "Model":
-        """Add a state that totals a flow ("E -> I") or any rate ("mu_1*I") from the start."""
+        """Add a state `name` that totals `rate`: a flow (`"E -> I"`) or any rate (`"mu_1*I"`).
+
+        >>> import epilib
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> counted = SIQRV.with_counter("births", "-> S")
+        >>> round(epilib.simulate(counted, [0, 10])["births"].iloc[-1])
+        40
+        """
         if name in self.symbols:
             raise Refusal(f"The name {name!r} is taken; give the counter another.")
         if _ARROW.fullmatch(rate):
@@ -249,6 +316,11 @@ class Model:
         A member of group i makes `contacts[i][j]` contacts with group j, in units of the original
         rate; rows equal to the shares, the default, give the original epidemic. `values` gives a
         parameter, or an initial value, for each group. A flow takes the values of its own group.
+
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> ages = SIQRV.stratify({"young": 0.6, "old": 0.4}, values={"gamma": [0.3, 0.2]})
+        >>> ages.states["S_young"], ages.parameters["gamma_old"]
+        (78.0, 0.2)
         """
         return self.replace(**strata.stratified(self, groups, contacts, values))
 
@@ -268,7 +340,14 @@ class Model:
         infections: Sequence[str] = _UNCHANGED,
         signed: Sequence[str] = _UNCHANGED,
     ) -> "Model":
-        """Declare the model again with some of its arguments replaced."""
+        """Declare the model again with some of its arguments replaced.
+
+        The arguments are those of `Model`. Each one that is given replaces the old one whole.
+
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> SIQRV.replace(name="Two flows", flows=["S -> I: beta*S*I/N", "I -> R: gamma*I"])
+        <Model Two flows: S, I, Q, R, V; 2 flows>
+        """
         given: dict[str, Any] = {
             "name": name,
             "states": states,
@@ -287,23 +366,47 @@ class Model:
         return Model(**(self.declaration | parts))
 
     def flows_between(self, arrow: str) -> list[Flow]:
-        """The flows along an arrow such as "E -> I"."""
+        """The flows along an `arrow` such as `"E -> I"`.
+
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> [flow.rate for flow in SIQRV.flows_between("I -> R")]
+        [I*gamma]
+        """
         ends = self._ends(arrow, arrow)
         arrows = dict.fromkeys(map(str, self.flows))
         checks.known("flow", f"{ends[0] or ''} -> {ends[1] or ''}".strip(), arrows)
         return [flow for flow in self.flows if (flow.source, flow.target) == ends]
 
     def net_flow(self, state: str, written_out: bool = True) -> sympy.Expr:
-        """The right-hand side of a state's equation."""
+        """The right-hand side of the equation of `state`.
+
+        Derived quantities keep their names unless they are `written_out`.
+
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> SIQRV.net_flow("Q")
+        I*k - Q*b - Q*gamma
+        """
         signs = (((f.target == state) - (f.source == state), f) for f in self.flows)
         return sympy.Add(*(s * (f.rate if written_out else f.law) for s, f in signs if s))
 
     def jacobian(self) -> sympy.Matrix:
-        """The Jacobian of the right-hand side, with any delay set to zero."""
+        """The Jacobian of the right-hand side, with any delay set to zero.
+
+        Rows and columns are in the order of the states.
+
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> SIQRV.jacobian()[2, :]
+        Matrix([[0, k, -b - gamma, 0, 0]])
+        """
         return undelayed(self.rhs).jacobian([self.symbols[k] for k in self._states])
 
     def expression(self, text: Any) -> Any:
-        """Text in the model's names as a SymPy expression, with derived quantities written out."""
+        """Text in the model's names as a SymPy expression, with derived quantities written out.
+
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> SIQRV.expression("beta*S/N").diff(SIQRV.symbols["S"])
+        beta/N
+        """
         if isinstance(text, str):
             text = self._parse(text)
         if not hasattr(text, "xreplace"):
@@ -316,6 +419,12 @@ class Model:
         `at` (a mapping, or a run) and keywords override them; arrays give arrays. Along a run,
         parameters follow the interventions, and `I(t - tau)` is read from the rows or the history.
         At a single point the past is taken to be constant.
+
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> SIQRV.evaluate("I + Q")
+        35.0
+        >>> SIQRV.evaluate("1/gamma", gamma=[0.25, 0.5]).tolist()
+        [4.0, 2.0]
         """
         point = runs.values_at(self, at, values)
         written_out = self.expression(expression)

@@ -16,6 +16,13 @@ def to_sbml(model: Model, file: str | Path | None = None) -> str:
 
     States become species, flows reactions, derived quantities rules and interventions events.
     A name outside ASCII is kept as the element's name, beside a plain identifier.
+
+    It needs the "sbml" extra.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> epilib.to_sbml(SIQRV).count("<species ")
+    5
     """
     try:
         import libsbml

@@ -218,6 +218,14 @@ def disease_free_state(model: Model) -> Formulas:
 
     In a closed population, those who have or have had the disease count as susceptible. A state's
     symbol stands for its initial value, and a tally that never rests is infinite.
+
+    The result has a formula for each state of `model`.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> state = epilib.disease_free_state(SIQRV)
+    >>> state["I"], round(SIQRV.evaluate(state["V"]), 1)
+    (0, 191.3)
     """
     reading = infection(model)
     free = disease_free(model, reading)

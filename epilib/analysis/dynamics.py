@@ -52,6 +52,16 @@ def bifurcation_diagram(
     """`keep` iterates after the first `skip`, for each of `values`: a row an iterate.
 
     The rows of an orbit that grew without bound are marked "escaped", and hold no states.
+
+    `system` is a `Map`. `values` and `progress` are as for `sweep`.
+
+    >>> import sympy
+    >>> import epilib
+    >>> x, r = sympy.symbols("x r")
+    >>> logistic = epilib.Map({"x": 0.5}, {"r": 3.2}, [r * x * (1 - x)])
+    >>> table = epilib.bifurcation_diagram(logistic, {"r": [2.5, 3.2, 3.5]})
+    >>> table.round(6).groupby("r")["x"].nunique().to_dict()  # the period doubles
+    {2.5: 1, 3.2: 2, 3.5: 4}
     """
     wanted = checks.whole("skip", skip, 0) + np.arange(checks.whole("keep", keep))
     f, none = system.compiled(), np.empty(0, np.int64)
@@ -79,6 +89,17 @@ def lyapunov_exponents(
     "error" is its standard error over twenty consecutive stretches of the orbit. An orbit that
     grew without bound is marked "escaped", and has no exponent. Slow growth shows as a small
     positive exponent until the orbit overflows, so take enough steps.
+
+    `system` is a `Map`, which is followed for `steps` iterates after the first `skip`. `values` and
+    `progress` are as for `sweep`; without `values` there is one row, for the map's own.
+
+    >>> import sympy
+    >>> import epilib
+    >>> x, r = sympy.symbols("x r")
+    >>> logistic = epilib.Map({"x": 0.5}, {"r": 3.2}, [r * x * (1 - x)])
+    >>> table = epilib.lyapunov_exponents(logistic, {"r": [2.5, 3.9]})
+    >>> table["exponent"].round(1).tolist()  # a stable point, and chaos
+    [-0.7, 0.5]
     """
     length = checks.whole("steps", steps, BATCHES) // BATCHES
     f, skip = system.compiled(tangent=True), checks.whole("skip", skip, 0)

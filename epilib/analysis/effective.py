@@ -91,6 +91,14 @@ def effective_reproduction_number(model: Model, run: pd.DataFrame) -> pd.Series:
     """New cases per case at each time of a run, if everything stayed as it is then.
 
     It uses the states of that time, the parameters then in force, and rates that depend on t.
+
+    `run` is what `simulate` returned for `model`.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> run = epilib.simulate(SIQRV, [0, 5, 10])
+    >>> epilib.effective_reproduction_number(SIQRV, run).round(2).tolist()
+    [1.61, 1.08, 0.78]
     """
     if not isinstance(run, pd.DataFrame) or run.index.dtype.kind not in "iuf" or run.empty:
         raise Refusal("run must be a table by model time, such as simulate returns.")

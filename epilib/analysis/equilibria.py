@@ -91,6 +91,15 @@ def symbolic_equilibria(model: Model) -> list[Formulas]:
     """Each equilibrium as formulas, whatever their sign; none, with a warning, if algebra fails.
 
     A state's symbol stands for its initial value. Otherwise they are as in `equilibria`.
+
+    The result has a mapping from the states of `model` to formulas for each equilibrium.
+
+    >>> import epilib
+    >>> flows = ["S -> I: b*S*I", "I -> S: g*I"]
+    >>> sis = epilib.Model("SIS", {"S": 0.9, "I": 0.1}, {"b": 5, "g": 2}, flows, infected=["I"])
+    >>> healthy, endemic = epilib.symbolic_equilibria(sis)
+    >>> healthy["I"], endemic["S"]
+    (0, g/b)
     """
     require_constant_rates(model)
     points = within_patience(lambda: _as_formulas(model.replace(changes={})))
@@ -142,6 +151,16 @@ def equilibria(model: Model) -> pd.DataFrame:
     They are solved for exactly, searched for numerically as well, and put back into the equations.
     A conserved quantity keeps its initial value. One point stands for a continuum, and is stable
     if nothing grows away from it. `.attrs["notes"]` says when any of this applies.
+
+    The interventions of `model` are ignored.
+
+    >>> import epilib
+    >>> flows = ["S -> I: b*S*I", "I -> S: g*I"]
+    >>> sis = epilib.Model("SIS", {"S": 0.9, "I": 0.1}, {"b": 5, "g": 2}, flows, infected=["I"])
+    >>> epilib.equilibria(sis).round(3)
+         S    I  stable
+    0  1.0  0.0   False
+    1  0.4  0.6    True
     """
     require_constant_rates(model)
     model = model.replace(changes={}) if model.changes else model

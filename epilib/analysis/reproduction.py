@@ -132,6 +132,14 @@ def next_generation(model: Model) -> tuple[sympy.Matrix, sympy.Matrix]:
 
     A class that only keeps count of those waiting out a delay is left out, and the flow that
     leaves it counts as new. Any other fixed stay becomes a rate per head of the same mean length.
+
+    Rows and columns are the infected states of `model`.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> F, V = epilib.next_generation(SIQRV)
+    >>> V.tolist()
+    [[b + gamma + k, 0], [-k, b + gamma]]
     """
     found = threshold(model)
     _warn(model, found)
@@ -212,6 +220,14 @@ def reproduction_number(model: Model) -> sympy.Expr:
 
     A model for which it would be no threshold is refused. The formula is for the disease-free
     state that these values lead to; ask again for values that lead to another.
+
+    `model` must name its `infected` states. `model.evaluate` turns the formula into a number.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> r0 = epilib.reproduction_number(SIQRV)
+    >>> r0, round(SIQRV.evaluate(r0), 3)
+    (beta/(b + gamma + k), 2.214)
     """
     found = threshold(model)
     r0 = _formula(model, found)

@@ -17,7 +17,15 @@ from .totals import links
 
 
 def sensitivity_indices(model: Model, quantity: Any = None) -> pd.Series:
-    """(p/Q) ∂Q/∂p for each parameter p: the percentage change in Q, by default R0, per percent."""
+    """(p/Q) ∂Q/∂p for each parameter p: the percentage change in Q, by default R0, per percent.
+
+    `quantity` is Q, as text or a SymPy expression in the names of `model`.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> epilib.sensitivity_indices(SIQRV)[["beta", "gamma"]].round(3).to_dict()
+    {'beta': 1.0, 'gamma': -0.923}
+    """
     if quantity is None:
         with warnings.catch_warnings(action="ignore", category=AlgebraWarning):
             quantity = reproduction_number(model)
@@ -64,6 +72,14 @@ def perturbations(
 
     Each parameter and initial value that is not in `keep` is multiplied by its own random number,
     log-uniform between 1/factor and factor.
+
+    There are `count` variants of `model`, and `seed` fixes them.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> trials = list(epilib.perturbations(SIQRV, 20, seed=1, factor=2, keep=["N"]))
+    >>> len(trials), all(0.3 <= trial.parameters["beta"] <= 1.2 for trial in trials)
+    (20, True)
     """
     kept = [checks.known("parameter or state", name, model.values, "keep") for name in keep]
     varied = {name: value for name, value in model.values.items() if name not in kept}
@@ -83,6 +99,16 @@ def sobol_indices(
 
     Parameters are uniform on their `ranges`. `outcomes` takes an array of values a parameter, as
     `sweep` does, and returns an array for each named outcome.
+
+    `samples` is a power of two, and `seed` fixes them. The outcomes are found `samples` times for
+    each parameter, and twice `samples` times more.
+
+    >>> import epilib
+    >>> def outcomes(values):
+    ...     return {"y": values["a"] + 2 * values["b"]}
+    >>> table = epilib.sobol_indices(outcomes, {"a": (0, 1), "b": (0, 1)})
+    >>> table.loc["y", "total"].round(1).to_dict()
+    {'a': 0.2, 'b': 0.8}
     """
     from SALib.analyze import sobol as analysis
     from SALib.sample import sobol as design

@@ -31,7 +31,16 @@ def _linearisation(model: Model) -> dict[sympy.Expr, sympy.ImmutableMatrix]:
 
 
 def characteristic_matrix(model: Model, root: sympy.Symbol) -> sympy.Matrix:
-    """λI − J₀ − Σ Jₖ exp(−λτₖ), whose determinant vanishes at the characteristic roots λ."""
+    """λI − J₀ − Σ Jₖ exp(−λτₖ), whose determinant vanishes at the characteristic roots λ.
+
+    `root` is the symbol to use for λ. The states of `model` stay as symbols, for an equilibrium.
+
+    >>> import sympy
+    >>> import epilib
+    >>> lagging = epilib.Model("Lag", {"I": 1}, {"k": 1, "tau": 2}, ["I ->: k*I(t - tau)"])
+    >>> epilib.characteristic_matrix(lagging, sympy.Symbol("z"))
+    Matrix([[k*exp(-tau*z) + z]])
+    """
     terms = (part * sympy.exp(-root * delay) for delay, part in _linearisation(model).items())
     return root * sympy.eye(len(model.states)) - sum(terms, sympy.zeros(len(model.states)))
 
@@ -41,6 +50,14 @@ def eigenvalues(model: Model, point: Any) -> Array:
 
     A delay has infinitely many. The leading ones come from collocating the past at Chebyshev
     points, and are polished by Newton's method.
+
+    `point` may be a row of `equilibria(model)`, or the result of `disease_free_state(model)`.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> roots = epilib.eigenvalues(SIQRV, epilib.disease_free_state(SIQRV))
+    >>> print(roots[0].real.round(3))  # an outbreak's rate of growth
+    0.329
     """
     at = {name: model.evaluate(point[name]) for name in model.states}
     parts = jacobians(model, np.array([*at.values()]))
@@ -110,6 +127,12 @@ def routh_table(coefficients: Sequence[Any]) -> sympy.Matrix:
     """Routh's array. Sign changes down its first column count the roots with positive real part.
 
     A row of zeros becomes the derivative of the row above, and a zero pivot a small ε > 0.
+
+    `coefficients` are those of a polynomial, from the highest power down: numbers or symbols.
+
+    >>> import epilib
+    >>> list(epilib.routh_table([1, 1, 2, 8])[:, 0])  # two changes of sign
+    [1, 1, -6, 8]
     """
     terms = [term * coefficients[0] for term in _monic(coefficients)]
     width = (len(terms) + 1) // 2
@@ -126,7 +149,14 @@ def routh_table(coefficients: Sequence[Any]) -> sympy.Matrix:
 
 
 def routh_hurwitz(coefficients: Sequence[Any]) -> list[sympy.Expr]:
-    """The Hurwitz determinants: all positive exactly when every root has negative real part."""
+    """The Hurwitz determinants: all positive exactly when every root has negative real part.
+
+    `coefficients` are those of a polynomial, from the highest power down: numbers or symbols.
+
+    >>> import epilib
+    >>> epilib.routh_hurwitz([1, 6, 11, 6])  # its roots are -1, -2 and -3
+    [6, 60, 360]
+    """
     a = dict(enumerate(_monic(coefficients)))
     n = len(a) - 1
     hurwitz = sympy.Matrix(n, n, lambda i, j: a.get(int(2 * j - i + 1), 0))
@@ -137,6 +167,12 @@ def schur_cohn(coefficients: Sequence[Any]) -> list[sympy.Expr]:
     """Quantities that are all positive exactly when every root lies inside the unit circle.
 
     For λ² + p₁λ + p₀ they are 1 + p₁ + p₀, 1 − p₁ + p₀, 1 − p₀ and 1 + p₀.
+
+    `coefficients` are those of a polynomial, from the highest power down: numbers or symbols.
+
+    >>> import epilib
+    >>> epilib.schur_cohn([4, 0, -1])  # its roots are 1/2 and -1/2
+    [3/4, 3/4, 5/4, 3/4]
     """
     a = _monic(coefficients)
     m = len(a) - 2

@@ -43,7 +43,7 @@ def read_cases(
     date_column: str | None = None,
     sheet: str | None = None,
 ) -> pd.Series:
-    """Return new counts by date from a JHU, OWID, WHO, ECDC or plain table.
+    r"""Return new counts by date from a JHU, OWID, WHO, ECDC or plain table.
 
     Each value is the count over the interval since the row before it; a missing one is NaN.
     A week or a month is dated by its last day. If the file numbers its days instead of dating
@@ -52,19 +52,37 @@ def read_cases(
     Anomalies are issued as `CaseDataWarning` and kept in `series.attrs["notes"]`. What the file
     leaves open raises a `ValueError` that names the argument to give.
 
-    Args:
-        source: Path or http(s) URL of a text or xlsx table, perhaps compressed, of at most 500 MB.
-        region: A country, its code or a province, if the file has several.
-        column: The counts' header, or its subject ("deaths"). By default, cases.
-        cumulative: Whether the column is a running total.
-        dayfirst: Whether 01/02/2020 is 1 February.
-        decimal: The decimal mark, "." or ",".
-        repeated: What a date with conflicting rows becomes: "missing", "sum", "first" or "last".
-        gaps: "missing" gives a NaN row for each absent report. "merge" gives a row a report,
-            each covering the time since the last.
-        line_list: Whether each row of the file is one case.
-        date_column: The dates' header, if several columns hold dates.
-        sheet: The worksheet's name, if several hold a table.
+    source
+        Path or http(s) URL of a text or xlsx table, perhaps compressed, of at most 500 MB.
+    region
+        A country, its code or a province, if the file has several.
+    column
+        The counts' header, or its subject ("deaths"). By default, cases.
+    cumulative
+        Whether the column is a running total.
+    dayfirst
+        Whether 01/02/2020 is 1 February.
+    decimal
+        The decimal mark, "." or ",".
+    repeated
+        What a date with conflicting rows becomes: "missing", "sum", "first" or "last".
+    gaps
+        "missing" gives a NaN row for each absent report. "merge" gives a row a report, each
+        covering the time since the last.
+    line_list
+        Whether each row of the file is one case.
+    date_column
+        The dates' header, if several columns hold dates.
+    sheet
+        The worksheet's name, if several hold a table.
+
+    >>> import pathlib, tempfile
+    >>> import epilib
+    >>> file = pathlib.Path(tempfile.mkdtemp(), "cases.csv")
+    >>> _ = file.write_text("date,new_cases\n2020-03-01,4\n2020-03-02,9\n2020-03-03,7\n")
+    >>> cases = epilib.read_cases(file)
+    >>> print(cases.index[0].date(), cases.tolist())
+    2020-03-01 [4.0, 9.0, 7.0]
     """
     for name, text in {
         "region": region, "column": column, "date_column": date_column, "sheet": sheet

@@ -49,17 +49,17 @@ def fit(
     max_step: float | None = None,
     max_steps: int = 200_000,
 ) -> Fit:
-    """Estimate the `free` parameters and initial values, each between its bounds.
+    """Estimate the `free` parameters and initial values of `model`, each between its bounds.
 
     data
         A Series, or a DataFrame of several. A numeric index is model time; with dates, the first
         is t = 0 and time runs in days. NaN is a missing count.
     observe
-        For each series, an expression in the states ("I + Q"), or a flow counted since the row
-        before ("S -> I", or "->: mu_1*I" for any rate).
+        For each series, an expression in the states (`"I + Q"`), or a flow counted since the row
+        before (`"S -> I"`, or `"->: mu_1*I"` for any rate).
     free
         Bounds by name. "reporting" is the fraction of each observed quantity that is reported.
-        "beta@25" or "beta@2020-03-10" is a parameter's value from then on.
+        `"beta@25"` or `"beta@2020-03-10"` is a parameter's value from then on.
     likelihood
         "least_squares", "poisson" or "negative_binomial", which also estimates a dispersion.
     varying
@@ -67,10 +67,20 @@ def fit(
     weekday
         Give daily counts a factor for each weekday, and let a day without a report add to the
         next. With this or `varying`, a wild count such as a backlog has little pull.
-    starts
+    starts, seed
         The model's own values, then the most promising of many seeded points within the bounds.
+    executor, progress
+        As for `sweep`.
+    method, step, order, rtol, atol, history, time_scale, max_step, max_steps
+        As for `simulate`. By default `rtol` and `atol` are 1e-8, but `rtol` is 1e-6 with `varying`.
 
-    Other options go to the solver, as for `simulate`.
+    >>> import pandas as pd
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> ill = pd.Series([25, 30, 32, 37, 38, 41, 39, 39, 36, 36], index=range(10))
+    >>> result = epilib.fit(SIQRV, ill, observe="I", free={"beta": (0, 2), "gamma": (0, 1)})
+    >>> result.estimates.round(2).to_dict()
+    {'beta': 0.64, 'gamma': 0.27}
     """
     # A saved fit keeps these options, so they hold only what departs from the solver's defaults.
     options: dict[str, Any] = {"max_steps": max_steps}

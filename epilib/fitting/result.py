@@ -29,7 +29,28 @@ Array = np.ndarray
 
 
 class Fit:
-    """What `fit` returns. `ends` has a row a start, best first: the unknowns, then the loss."""
+    """What `fit` returns. At the end of a notebook cell it shows any misfit, and its estimates.
+
+    estimates
+        A Series of the unknowns.
+    model
+        The model with those values.
+    data, fitted, residuals
+        Tables with a column a series.
+    loss, log_likelihood, aic
+        How well it fits.
+    starts
+        A row a start, best first: where its unknowns ended, then the loss.
+
+    Only `fit` and `load_fit` build one: from the `problem` posed, and `ends`, the rows of `starts`.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+    >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+    >>> round(result.model.parameters["beta"], 2), result.fitted.shape
+    (0.6, (10, 1))
+    """
 
     def __init__(self, problem: Problem, ends: Array) -> None:
         self.problem, self.data, self.likelihood = problem, problem.data, problem.likelihood
@@ -126,7 +147,14 @@ class Fit:
         """The largest excess inside an interval.
 
         Where the scatter is itself estimated, the F distribution replaces χ², which would make
-        intervals from short series too narrow.
+        intervals from short series too narrow. `level` is the confidence level.
+
+        >>> import epilib
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+        >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)}, "poisson")
+        >>> round(result.threshold(0.95), 2)
+        3.84
         """
         if not 0 < checks.number("level", level) < 1:
             raise Refusal(f"level must lie between 0 and 1, such as 0.95, not {level:g}.")
@@ -137,7 +165,19 @@ class Fit:
         return n * math.log1p(scipy.stats.f.ppf(level, 1, spare) / spare)
 
     def profile(self, quantity: Any, values: Any) -> pd.Series:
-        """The excess with an unknown, or an expression, held at each of `values`."""
+        """The excess with an unknown, or an expression, held at each of `values`.
+
+        `quantity` is the unknown's name, or the expression. The excess is twice the log-likelihood
+        that is lost, and is below `threshold()` inside the interval.
+
+        >>> import epilib
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+        >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+        >>> excess = result.profile("beta", [0.55, 0.6, 0.65])
+        >>> (excess < result.threshold()).to_dict()
+        {0.55: False, 0.6: True, 0.65: False}
+        """
         profile = Profile(self.problem, self.best, self.excess, quantity)
         values = sorted(map(float, values), key=lambda v: abs(v - profile.estimate))
         low, high = profile.reach(-1), profile.reach(1)
@@ -156,6 +196,17 @@ class Fit:
 
         "determined" is False where a bound sets an end of the interval, rather than the data. The
         bound may be that of another unknown.
+
+        `level` is the confidence level, and `progress` is as for `sweep`.
+
+        >>> import epilib
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+        >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+        >>> result.intervals({"R0": "beta/(b + gamma + k)"}).round(2)
+              estimate  lower  upper  determined
+        beta      0.60   0.59   0.61        True
+        R0        2.21   2.16   2.26        True
         """
         if derived is not None and not isinstance(derived, Mapping):
             raise Refusal("Name each derived quantity, as in intervals({'R0': 'beta/gamma'}).")
@@ -177,15 +228,43 @@ class Fit:
         return pd.DataFrame(rows, list(quantities), ["estimate", "lower", "upper", "determined"])
 
     def misfit(self) -> str:
-        """In plain words, any sign that the model does not fit; empty if there is none."""
+        """In plain words, any sign that the model does not fit; empty if there is none.
+
+        >>> import epilib
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+        >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+        >>> result.misfit()
+        ''
+        >>> print(epilib.fit(SIQRV, ill, "I", {"beta": (0, 0.3)}).misfit())
+        The model does not fit: the residuals of cases ...
+        """
         return misfit(self)
 
     def identifiability(self, misfit: bool = True) -> str:
-        """Any `misfit`, and then what the data cannot determine."""
+        """In plain words, what the data cannot determine; with `misfit`, any misfit comes first.
+
+        >>> import epilib
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+        >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+        >>> print(result.identifiability())
+        The data determine every unknown: each 95 % interval lies inside its bounds.
+        """
         return " ".join([self.misfit() if misfit else "", *describe(self)]).strip()
 
     def reproduction_numbers(self, level: float = 0.95, seed: int = 0) -> pd.DataFrame:
-        """The effective reproduction number at each count: "estimate", "lower" and "upper"."""
+        """The effective reproduction number at each count: "estimate", "lower" and "upper".
+
+        The band holds the share `level` of the draws, which `seed` fixes.
+
+        >>> import epilib
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+        >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+        >>> result.reproduction_numbers()["estimate"].iloc[[0, -1]].round(1).tolist()
+        [1.6, 0.8]
+        """
         self.threshold(level)
         return forecast.reproduction_numbers(self, level, checks.whole("seed", seed, 0))
 
@@ -194,6 +273,16 @@ class Fit:
 
         Each column is a whole path, so columns may be summed over weeks. With several series,
         the draws stand under each name. A varying parameter goes on drifting.
+
+        There are `draws` columns, and `seed` fixes them.
+
+        >>> import epilib
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+        >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+        >>> paths = result.sample(3, draws=200, seed=1)
+        >>> paths.shape, paths.index[0].item()
+        ((3, 200), 10)
         """
         draws, seed = checks.whole("draws", draws), checks.whole("seed", seed, 0)
         return forecast.sample(self, ahead, draws, seed)
@@ -202,6 +291,15 @@ class Fit:
         """A summary of `sample`: the columns "expected", "lower" and "upper".
 
         The band allows for uncertain estimates and for scatter, not for a wrong model.
+
+        `level` is the share of the draws that it holds. `ahead` and `seed` are as for `sample`.
+
+        >>> import epilib
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+        >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+        >>> result.forecast(2)["expected"].round().tolist()
+        [34.0, 32.0]
         """
         self.threshold(level)
         return forecast.summary(self, ahead, level, checks.whole("seed", seed, 0))
@@ -211,11 +309,32 @@ class Fit:
 
         A row is a week of daily counts, or else a row of the forecast, and later counts are summed
         to match. "score" and "naive score" are weighted interval scores on a log scale.
+
+        Lower is better. `ahead` and `seed` are as for `sample`.
+
+        >>> import pandas as pd
+        >>> import epilib
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+        >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+        >>> scores = result.score(pd.Series({10: 33, 11: 30}), ahead=2)
+        >>> print(scores["score"].mean() < scores["naive score"].mean())
+        True
         """
         return scores.score(self, later, ahead, checks.whole("seed", seed, 0))
 
     def backtest(self, ahead: int = 14, origins: int = 4, seed: int = 0) -> pd.DataFrame:
-        """`score` for the same fit made at earlier dates, `ahead` rows apart, where counts allow."""
+        """`score` for the same fit made at earlier dates, `ahead` rows apart, where counts allow.
+
+        There are at most `origins` such dates. `seed` fixes the fits and their draws.
+
+        >>> import epilib
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+        >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+        >>> result.backtest(ahead=2, origins=1)["reported"].tolist()
+        [36.0, 36.0]
+        """
         from .estimate import fit
 
         problem, tables = self.problem, {}
@@ -249,7 +368,18 @@ class Fit:
         return pd.concat(tables, names=["fitted up to"])
 
     def save(self, file: str | Path) -> None:
-        """Write the fit, with its model and data, as JSON for `load_fit`."""
+        """Write the fit, with its model and data, to `file` as JSON for `load_fit`.
+
+        >>> import pathlib, tempfile
+        >>> import epilib
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+        >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+        >>> file = pathlib.Path(tempfile.mkdtemp(), "fit.json")
+        >>> result.save(file)
+        >>> epilib.load_fit(file).estimates.equals(result.estimates)
+        True
+        """
         storage.write(self.problem, self.starts, file)
 
     def __repr__(self) -> str:
@@ -283,5 +413,16 @@ class Fit:
 
 
 def load_fit(file: str | Path) -> Fit:
-    """Read a fit that `Fit.save` wrote. Nothing is fitted again."""
+    """Read the `file` that `Fit.save` wrote. Nothing is fitted again.
+
+    >>> import pathlib, tempfile
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+    >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+    >>> file = pathlib.Path(tempfile.mkdtemp(), "fit.json")
+    >>> result.save(file)
+    >>> epilib.load_fit(file).estimates.round(2).to_dict()
+    {'beta': 0.6}
+    """
     return Fit(*storage.read(file))

@@ -16,7 +16,20 @@ WALKERS, BURN_IN, KEPT, THIN, ATTEMPTS = 64, 150, 16, 10, 3
 
 
 class ConvergenceWarning(UserWarning):
-    """The draws may not follow the posterior, so bands made from them are unreliable."""
+    """The draws may not follow the posterior, so bands made from them are unreliable.
+
+    Forecasts and `Fit.reproduction_numbers` may give it. To have it stop a script instead:
+
+    >>> import warnings
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+    >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+    >>> with warnings.catch_warnings(action="error", category=epilib.ConvergenceWarning):
+    ...     band = result.forecast(2)
+    >>> len(band)  # these draws were sound
+    2
+    """
 
 
 def _disagreement(chain: Array) -> Array:

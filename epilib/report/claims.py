@@ -62,6 +62,15 @@ class Claims:
 
     A check is left out when a name that it `needs` differs from the paper's value. By default
     a formula needs none, and everything else needs them all.
+
+    Each check takes the `id` of a row of `printed.csv`, and most take a `note` to show after the
+    verdict. `Report` builds its `claims` from that `file`, the `names` of all the settings, and
+    those that are `changed`.
+
+    >>> from epilib.report import Report
+    >>> claims = Report("03_siqrv_euler").claims
+    >>> claims.printed.loc["table_1_total", "printed"]
+    '200'
     """
 
     def __init__(self, file: Path, names: Iterable[str], changed: Iterable[str]) -> None:
@@ -73,6 +82,14 @@ class Claims:
         self.typeset: dict[str, str] = {}  # LaTeX for each formula that is not ours
 
     def applies(self, needs: Needs = None) -> bool:
+        """Whether the names in `needs`, by default all of them, have the paper's values.
+
+        >>> from epilib.report import Report
+        >>> claims = Report("03_siqrv_euler", h=(0.5, 1), beta=(0.6, 0.6)).claims
+        **This run departs from the paper:** `h = 0.5`. ...
+        >>> claims.applies(), claims.applies(["beta"])
+        (False, True)
+        """
         names = [checks.known("parameter", k, self._names) for k in needs or ()]
         return not self._changed.intersection(self._names if needs is None else names)
 
@@ -86,7 +103,15 @@ class Claims:
         inherited: bool = False,
         needs: Needs = None,
     ) -> None:
-        """Compare to within `tolerance`, which by default is the printed rounding."""
+        """Compare a `computed` number to within `tolerance`, by default the printed rounding.
+
+        `inherited` is as for `formula`.
+
+        >>> from epilib.report import Report
+        >>> claims = Report("03_siqrv_euler").claims
+        >>> claims.number("table_1_total", 200.3)
+        > **Reproduced** · ... Printed 200; we get 200.3, and allow ±0.5.
+        """
         printed = self._entry(id)["printed"]
         limit = half_unit(printed) if tolerance is None else checks.number("tolerance", tolerance)
         values = {key: float(value) for key, value in as_readings(computed).items()}
@@ -103,7 +128,15 @@ class Claims:
         self._record(id, verdicts, found, allowed, told, f"{repair} {note}", needs)
 
     def about(self, id: str, computed: Any, *, note: str = "", needs: Needs = None) -> None:
-        """A number that the paper calls approximate."""
+        """A number that the paper calls approximate: `computed` must lie within a quarter of it.
+
+        Half and twice that limit are tried too, and must give the same verdict.
+
+        >>> from epilib.report import Report
+        >>> claims = Report("03_siqrv_euler").claims
+        >>> claims.about("table_1_total", 190)
+        > **Reproduced** · ... We get: 190, which is 5.0 % off. ...
+        """
         self.holds(id, *readings.about(float(self._entry(id)["printed"]), computed), note, needs)
 
     def column(
@@ -116,7 +149,18 @@ class Claims:
         note: str = "",
         needs: Needs = None,
     ) -> pd.DataFrame:
-        """One verdict for a column of numbers; returns the first reading, entry by entry."""
+        """One verdict for a column of numbers; returns the first reading, entry by entry.
+
+        `printed` and `computed` are Series with one index. `tolerance` is a number, or one an entry.
+
+        >>> import pandas as pd
+        >>> from epilib.report import Report
+        >>> claims = Report("03_siqrv_euler").claims
+        >>> entries = claims.column("table_1_I", pd.Series([25, 29]), pd.Series([25, 31]), 0.5)
+        > **Differs** · ... We get: 1 of 2 agree; largest gap 2. ...
+        >>> entries["agrees"].tolist()
+        [True, False]
+        """
         if printed.empty:
             raise Refusal(f"The column for {id} has no printed entry.")
         tables = {}
@@ -134,7 +178,16 @@ class Claims:
         return next(iter(tables.values()))
 
     def expression(self, id: str, names: Mapping[str, Any], repaired: bool = False) -> Any:
-        """A printed formula in SymPy. A matrix has | between entries and ; between rows."""
+        """A printed formula in SymPy, read in `names`; if `repaired`, with its listed repair.
+
+        A matrix has `|` between entries and `;` between rows.
+
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> from epilib.report import Report
+        >>> claims = Report("03_siqrv_euler").claims
+        >>> claims.expression("recurrences", SIQRV.symbols)[2]
+        I*k - Q*b - Q*gamma + Q
+        """
         text, repair = self._entry(id)[["printed", "repair"]]
         if repaired:
             return formulas.read(formulas.repaired(text, repair), names)
@@ -157,6 +210,13 @@ class Claims:
         A slip is the paper's if it is `inherited`: printed again, or used by a later result.
         `garbled` says how our copy is damaged here; a mismatch is then not held against the paper.
         Lists that are not `ordered`, such as eigenvalues, may agree in any order.
+
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> from epilib.report import Report
+        >>> claims = Report("03_siqrv_euler").claims
+        >>> euler = [SIQRV.symbols[state] + SIQRV.net_flow(state) for state in SIQRV.states]
+        >>> claims.formula("recurrences", euler, SIQRV.symbols)
+        > **Reproduced** · ... Computer algebra finds it equal to our result.
         """
 
         def sides(text: str, ours: Any) -> Any:
@@ -180,7 +240,15 @@ class Claims:
     def holds(
         self, id: str, true: Any, computed: str, test: str, note: str = "", needs: Needs = None
     ) -> None:
-        """A statement, the outcome of an experiment on it, what was found and the `test` used."""
+        """A statement, the outcome of an experiment on it, what was found and the `test` used.
+
+        `true` is that outcome, and `computed` says in words what was found.
+
+        >>> from epilib.report import Report
+        >>> claims = Report("03_siqrv_euler").claims
+        >>> claims.holds("V_rises", 79 > 2 * 15, "15, then 79", "V doubles in a day")
+        > **Reproduced** · ... We get: 15, then 79. Test: V doubles in a day.
+        """
         outcomes = as_readings(true) if self.applies(needs) else {}
         verdicts = {key: _verdict(outcome) for key, outcome in outcomes.items()}
         self._record(
@@ -188,7 +256,15 @@ class Claims:
         )
 
     def search(self, id: str, failures: Any, note: str = "") -> None:
-        """A theorem, and for each random trial whether it was a counterexample."""
+        """A theorem, and for each random trial whether it was a counterexample.
+
+        `failures` has a truth value for each trial.
+
+        >>> from epilib.report import Report
+        >>> claims = Report("03_siqrv_euler").claims
+        >>> claims.search("vaccination", [False, True, True])
+        > **Differs** · ... We find 2 counterexamples in 3 random trials.
+        """
         found = {key: list(map(truth, trials)) for key, trials in as_readings(failures).items()}
         if not all(found.values()):
             raise Refusal(f"The search for a counterexample to {id} made no trial.")
@@ -202,7 +278,15 @@ class Claims:
     def sampled(
         self, id: str, p: Any, level: float, computed: str, note: str = "", needs: Needs = None
     ) -> None:
-        """A random result, with its p-value under our own sampling distribution."""
+        """A random result, with its p-value under our own sampling distribution.
+
+        It is within sampling error if `p` exceeds `level`. `computed` says in words what was found.
+
+        >>> from epilib.report import Report
+        >>> claims = Report("03_siqrv_euler").claims
+        >>> claims.sampled("table_1_I", 0.4, 0.05, "0.8 standard errors from our mean")
+        > **Within sampling error** · ... Test: p > 0.05.
+        """
         if not all(0 <= value <= 1 for value in as_readings(p).values()):
             raise Refusal(f"The p-value of {id} must lie between 0 and 1, not be {p}.")
         verdicts = {
@@ -215,18 +299,43 @@ class Claims:
         )
 
     def not_checkable(self, id: str, reason: str) -> None:
+        """Record the `reason` why a claim cannot be checked.
+
+        >>> from epilib.report import Report
+        >>> claims = Report("03_siqrv_euler").claims
+        >>> claims.not_checkable("differential_equations", "Our copy lacks them.")
+        > **Not checkable** · ... Our copy lacks them.
+        """
         if not reason.strip():
             raise Refusal(f"Say why {id} cannot be checked.")
         self._record(id, {(): "not_checkable"}, "", "", "", reason, ())
 
     def verdict(self, id: str) -> str | None:
-        """The verdict on a claim; None if it was left out."""
+        """The verdict on a claim; None if it was left out.
+
+        >>> from epilib.report import Report
+        >>> claims = Report("03_siqrv_euler").claims
+        >>> claims.number("table_1_total", 210)
+        > **Differs** · ...
+        >>> claims.verdict("table_1_total")
+        'differs'
+        """
         if id not in self._rows and id not in self.left_out:
             raise Refusal(f"{self._entry(id).name} has not been checked yet.")
         return None if id in self.left_out else self._rows[id][2]
 
     def table(self, complete: bool = True) -> pd.DataFrame:
-        """Every verdict. If it must be `complete`, a claim that no cell looked at is an error."""
+        """Every verdict. If it must be `complete`, a claim that no cell looked at is an error.
+
+        >>> from epilib.report import Report
+        >>> claims = Report("03_siqrv_euler").claims
+        >>> claims.number("table_1_total", 200)
+        > **Reproduced** · ...
+        >>> table = claims.table(complete=False)
+        These printed claims have no verdict: ...
+        >>> table[["id", "verdict"]].to_numpy().tolist()
+        [['table_1_total', 'reproduced']]
+        """
         seen = {*self._rows, *self.left_out, *self.remarks.index}
         if missed := [k for k in self.printed.index if k not in seen]:
             message = f"These printed claims have no verdict: {', '.join(missed)}."

@@ -35,7 +35,16 @@ def _clearance(points: Array, obstacles: list[Array]) -> float:
 
 
 def diagram(model: Model, positions: Mapping[str, tuple[float, float]] | None = None) -> Axes:
-    """Draw states as discs and flows as labelled arrows. `positions` are about one unit apart."""
+    """Draw states as discs and flows as labelled arrows. `positions` are about one unit apart.
+
+    They map states of `model` to (x, y); any that is left out is placed by its flows.
+
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> from epilib.report import diagram
+    >>> ax = diagram(SIQRV, {"V": (0, -1)})
+    >>> [text.get_text() for text in ax.texts[-5:]]
+    ['$S$', '$I$', '$Q$', '$R$', '$V$']
+    """
     at = {k: np.array(v, float) for k, v in (_layout(model) | dict(positions or {})).items()}
     laws: dict[tuple[Any, Any], sympy.Expr] = {}
     for flow in sorted(model.flows, key=lambda f: not (f.source and f.target)):

@@ -12,7 +12,15 @@ from .style import COLOURS, GREY, axes
 
 
 def date_ticks(ax: Axes, most: int = 6) -> None:
-    """Short dates that do not overlap."""
+    """Give `ax` short dates that do not overlap, about `most` of them at the most.
+
+    >>> import pandas as pd
+    >>> from epilib.report import date_ticks, lines
+    >>> ax = lines(pd.Series(range(90), pd.date_range("2020-03-01", periods=90)), "date", "cases")
+    >>> date_ticks(ax, most=4)
+    >>> [label.get_text() for label in ax.get_xticklabels()]
+    ['Mar', 'Apr', 'May', 'Jun']
+    """
     locator = AutoDateLocator(minticks=most // 2, maxticks=most)
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
     zeros = ["", "%b\n%Y", "%d %b\n%Y", "%d %b", "%H:%M", "%H:%M"]
@@ -23,7 +31,18 @@ def date_ticks(ax: Axes, most: int = 6) -> None:
 
 
 def time_axis(ax: Axes, index: pd.Index, unit: str = "day", most: int = 6) -> None:
-    """Label the horizontal axis for dates, or for model time."""
+    """Label the horizontal axis for dates, or for model time.
+
+    `index` is what was plotted on `ax`, `unit` is the model's unit of time, and `most` is as for
+    `date_ticks`.
+
+    >>> import pandas as pd
+    >>> from epilib.report import axes, time_axis
+    >>> ax = axes()
+    >>> time_axis(ax, pd.RangeIndex(10), unit="week")
+    >>> ax.get_xlabel()
+    'time (weeks)'
+    """
     dated = isinstance(index, pd.DatetimeIndex)
     ax.set_xlabel("date" if dated else f"time ({unit}s)")
     if dated:
@@ -39,6 +58,17 @@ def plot_fit(fit: Fit, forecast: pd.DataFrame | None = None, later: Any = None) 
     """A row a series: the counts with the fit and any forecast, and the residuals.
 
     `later` counts are drawn beside the forecast, summed to its rows.
+
+    `forecast` is what `fit.forecast` returned. The result is a flat array of the axes.
+
+    >>> from epilib.report import plot_fit
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
+    >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
+    >>> counts, residuals = plot_fit(result)
+    >>> [line.get_label() for line in counts.lines]
+    ['reported', 'fitted']
     """
     grid, residuals = axes(fit.data.shape[1], 2, width_ratios=(3, 2)), fit.residuals
     for name, left, right in zip(fit.data, grid[::2], grid[1::2], strict=True):
@@ -65,7 +95,14 @@ def plot_fit(fit: Fit, forecast: pd.DataFrame | None = None, later: Any = None) 
 
 
 def plot_numbers(numbers: pd.DataFrame, unit: str = "day") -> Axes:
-    """What `Fit.reproduction_numbers` gives."""
+    """Plot the `numbers` that `Fit.reproduction_numbers` gives; `unit` is the unit of time.
+
+    >>> import pandas as pd
+    >>> from epilib.report import plot_numbers
+    >>> numbers = pd.DataFrame({"estimate": [2, 0.9], "lower": [1.6, 0.7], "upper": [2.5, 1.1]})
+    >>> plot_numbers(numbers).get_ylabel()
+    'R (new cases per case)'
+    """
     ax = axes()
     ax.plot(numbers["estimate"], color=COLOURS[0], label="estimate")
     band = {"color": COLOURS[0], "alpha": 0.2, "linewidth": 0, "label": "credible band"}
@@ -83,7 +120,14 @@ def plot_numbers(numbers: pd.DataFrame, unit: str = "day") -> Axes:
 
 
 def plot_scores(scores: pd.DataFrame, unit: str = "day") -> Axes:
-    """What `Fit.backtest` or `Fit.score` gives, for one series."""
+    """Plot the `scores` of `Fit.backtest` or `Fit.score` for one series; `unit` is that of time.
+
+    >>> import pandas as pd
+    >>> from epilib.report import plot_scores
+    >>> week = {"reported": 90, "median": 100, "lower": 70, "upper": 140, "naive": 60}
+    >>> plot_scores(pd.DataFrame(week, index=[7])).get_xlabel()
+    'time (days)'
+    """
     ax, ends = axes(), scores.index.get_level_values(-1)
     reach = [scores["median"] - scores["lower"], scores["upper"] - scores["median"]]
     style: dict[str, Any] = {"fmt": "o", "capsize": 3, "label": "forecast, 95 % band"}
@@ -99,7 +143,17 @@ def plot_scores(scores: pd.DataFrame, unit: str = "day") -> Axes:
 
 
 def judged(scores: pd.DataFrame) -> str:
-    """A sentence that sets a forecast's mean score beside the naive one's."""
+    """A sentence that sets a forecast's mean score beside the naive one's.
+
+    `scores` is what `Fit.backtest` or `Fit.score` gives.
+
+    >>> import pandas as pd
+    >>> from epilib.report import judged
+    >>> week = {"reported": 90, "lower": 70, "upper": 140, "score": 0.1, "naive score": 0.3}
+    >>> print(judged(pd.DataFrame(week, index=[7])))
+    Over 1 period the forecast scores 0.10, and repeating the last period 0.30. Lower is better,
+    so the forecast is the better. Its 95 % band holds 1 of them.
+    """
     ours, naive = scores[["score", "naive score"]].mean()
     held = scores["reported"].between(scores["lower"], scores["upper"]).sum()
     return (

@@ -23,11 +23,18 @@ Table: TypeAlias = pd.DataFrame | pd.Series
 
 
 class Report:
-    """The record of one run of the notebook `name`.
+    """The record of one run of the notebook `name`, whose printed claims lie in `data/<name>/`.
 
     `given` pairs each model or setting in use with the paper's, so that comparisons which no
     longer apply can be left out. Files are written only if EPILIB_OUT names a folder, so working
-    in JupyterLab never touches the stored outputs.
+    in JupyterLab never touches the stored outputs. The checks are the methods of `claims`.
+
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> from epilib.report import Report
+    >>> report = Report("03_siqrv_euler", model=(SIQRV.with_values(beta=0.3), SIQRV))
+    **This run departs from the paper:** `beta = 0.3`. ...
+    >>> report.changed
+    {'beta': 0.3}
     """
 
     def __init__(self, name: str, **given: tuple[Any, Any]) -> None:
@@ -64,6 +71,16 @@ class Report:
         """Show and store the figure that holds `ax`, with the numbers plotted.
 
         `rtol` is how closely another machine must repeat those numbers.
+
+        `name` names the files: "figure_9_3" for a paper's Figure 9.3, or "extra_peak" for one of ours.
+        `data` holds the numbers, and `caption` is shown below the picture.
+
+        >>> import pandas as pd
+        >>> from epilib.report import Report, lines
+        >>> ill = pd.Series([3, 8, 26], name="I")
+        >>> Report("mine").figure("figure_1", lines(ill, "day", "people"), ill, "The outbreak.")
+        <figure_1>
+        **Figure 1.** The outbreak.
         """
         figure = np.ravel(ax)[0].figure
         picture = png(figure)
@@ -90,13 +107,32 @@ class Report:
         """Draw a line for each column, and show and store that figure.
 
         `limits` go to Matplotlib's `Axes.set`, such as `yscale="log"` or `xlim=(0, 30)`.
+
+        `xlabel` and `ylabel` label the axes. The other arguments are those of `figure`.
+
+        >>> import pandas as pd
+        >>> from epilib.report import Report
+        >>> ill = pd.Series([3, 8, 26], name="I")
+        >>> Report("mine").plot("figure_2", ill, "day", "people", "Growth.", yscale="log")
+        <figure_2>
+        **Figure 2.** Growth.
         """
         ax = lines(data, xlabel, ylabel)
         ax.set(**limits)
         self.figure(name, ax, data, caption, rtol)
 
     def diagram(self, name: str, model: Model, positions: Any, caption: str) -> None:
-        """Show and store a model's flow diagram, with its flows as the data."""
+        """Show and store a model's flow diagram, with its flows as the data.
+
+        `positions` maps states to (x, y), or is None. `name` and `caption` are as for `figure`.
+
+        >>> import epilib
+        >>> from epilib.report import Report
+        >>> decay = epilib.Model("Decay", {"I": 100, "R": 0}, {"gamma": 0.5}, ["I -> R: gamma*I"])
+        >>> Report("mine").diagram("extra_diagram", decay, None, "Recovery.")
+        <extra_diagram>
+        Recovery.
+        """
         flows = [(flow.source, flow.target, flow.law) for flow in model.flows]
         table = pd.DataFrame(flows, columns=["from", "to", "rate"])
         self.figure(name, diagram(model, positions), table, caption)
@@ -104,7 +140,17 @@ class Report:
     def table(
         self, name: str, data: Table, caption: str, digits: int = 5, rtol: float = 1e-6
     ) -> None:
-        """Show a table to `digits` figures, and store it."""
+        """Show a table to `digits` figures, and store it.
+
+        `name` is such as "table_6_1". `data`, `caption` and `rtol` are as for `figure`.
+
+        >>> import pandas as pd
+        >>> from epilib.report import Report
+        >>> Report("mine").table("table_1", pd.DataFrame({"R0": [2.21402]}), "The threshold.", 3)
+        **Table 1.** The threshold.
+        R0
+        2.21
+        """
         self._caption(name, caption)
         show(data, digits)
         self.store(name, data, caption, rtol)
@@ -112,7 +158,19 @@ class Report:
             (self.folder / f"{name}.tex").write_text(tabular(data, digits), "utf-8")
 
     def store(self, name: str, data: Table, caption: str, rtol: float = 1e-6) -> None:
-        """Store a table that is too long to show."""
+        """Store a table that is too long to show.
+
+        The arguments are those of `table`. The file is `<name>.csv` in the report's `folder`.
+
+        >>> import pathlib, tempfile
+        >>> import pandas as pd
+        >>> from epilib.report import Report
+        >>> report = Report("mine")
+        >>> report.folder = pathlib.Path(tempfile.mkdtemp())  # as the runner would set it
+        >>> report.store("extra_ill", pd.DataFrame({"I": [3, 8]}), "The ill.")
+        >>> (report.folder / "extra_ill.csv").read_text().split()
+        ['I', '3', '8']
+        """
         self._outputs[name] = caption, rtol
         frame = pd.DataFrame(data)
         if isinstance(frame.columns, pd.MultiIndex):
@@ -124,15 +182,45 @@ class Report:
 
         If not, it stands with a correction when the `corrected` statement passes its own test, and
         is otherwise not supported. The `reason` is shown in those two cases.
+
+        `text` states it, and `claims` are the ids of claims that have been checked. `close` lists it.
+
+        >>> from epilib.report import Report
+        >>> report = Report("03_siqrv_euler")
+        >>> report.claims.number("table_1_total", 200)
+        > **Reproduced** · ...
+        >>> report.conclusion("The population is constant", "table_1_total")
         """
         self._findings.conclusion(text, claims, reason, corrected)
 
     def cause(self, name: str, title: str, effect: str, *claims: str) -> None:
-        """The one reason for which these `claims` fail, and what it changes."""
+        """The one reason for which these `claims` fail, and what it changes.
+
+        `name` is its key in the stored tables, `title` states it, and `effect` says what it changes.
+        `close` lists it.
+
+        >>> from epilib.report import Report
+        >>> report = Report("03_siqrv_euler")
+        >>> report.claims.number("R_peak", 9)
+        > **Differs** · ...
+        >>> report.cause("late_peak", "R peaks later", "No conclusion changes.", "R_peak")
+        """
         self._findings.cause(name, title, effect, claims)
 
     def finding(self, text: str, *claims: str) -> None:
-        """A remark of ours for the closing list, if the `claims` behind it were checked."""
+        """A remark of ours for the closing list, if the `claims` behind it were checked.
+
+        `text` is the remark, as Markdown.
+
+        >>> import pandas as pd
+        >>> from epilib.report import Report
+        >>> report = Report("mine")
+        >>> report.finding("Vaccination does not lower R0.")
+        >>> report.close({"R0": 2.2}, pd.DataFrame({"I": [3, 8]}))
+        **Our remarks**
+        <BLANKLINE>
+        - Vaccination does not lower R0.
+        """
         if all(map(self.claims.verdict, claims)) and (claims or not self.changed):
             self._findings.remarks[" ".join(text.split())] = None
 
@@ -140,6 +228,17 @@ class Report:
         """Show the findings and the score, and store them.
 
         `summary` and `curves`, whose names are axis labels, are what scenarios are compared by.
+
+        `rtol` is as for `figure`.
+
+        >>> import pathlib, tempfile
+        >>> import pandas as pd
+        >>> from epilib.report import Report
+        >>> report = Report("mine")
+        >>> report.folder = pathlib.Path(tempfile.mkdtemp())  # as the runner would set it
+        >>> report.close({"peak": 8}, pd.DataFrame({"infectious (people)": [3, 8]}))
+        >>> (report.folder / "extra_summary.csv").read_text().split()
+        ['quantity,value', 'peak,8']
         """
         headline = pd.Series(summary, name="value", dtype=float).rename_axis("quantity")
         self.store("extra_summary", headline, "The headline numbers of this run.", rtol)

@@ -21,6 +21,14 @@ GREY = "#777777"
 
 
 def use_style() -> None:
+    """Reset Matplotlib's settings to the look of our figures. `Report` calls this itself.
+
+    >>> import matplotlib
+    >>> from epilib.report import use_style
+    >>> use_style()
+    >>> matplotlib.rcParams["axes.grid"]
+    True
+    """
     mpl.rcdefaults()  # a user's own settings must not change the stored figures
     dashes = cycler(linestyle=["-", "--", ":"])
     mpl.rcParams.update(
@@ -64,7 +72,16 @@ def axes(
     layout: Any = "constrained",
     **options: Any,
 ) -> Any:
-    """The axes of a new figure: one, or a flat array of them. `options` go to `subplots`."""
+    """The axes of a new figure: one, or a flat array of them. `options` go to `subplots`.
+
+    They stand in `rows` and `columns`. `size` is (width, height) in inches, and `layout` is
+    Matplotlib's layout engine.
+
+    >>> from epilib.report import axes
+    >>> left, right = axes(1, 2, size=(8, 3), sharey=True)
+    >>> left.figure.get_size_inches().tolist()
+    [8.0, 3.0]
+    """
     width = {1: 7.0, 2: 9.0}.get(columns, 10.0)
     height = 3.8 if rows == columns == 1 else 0.5 + 2.8 * rows
     figure = Figure(size or (width, height), layout=layout)
@@ -78,7 +95,17 @@ def axes(
 def lines(
     data: pd.DataFrame | pd.Series, xlabel: str, ylabel: str, ax: Axes | None = None, **style: Any
 ) -> Axes:
-    """Plot each column against the index, on labelled axes with a legend."""
+    """Plot each column against the index, on labelled axes with a legend.
+
+    `data` is drawn on `ax`, or else on a new figure. `style` goes to Matplotlib's `Axes.plot`.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> from epilib.report import lines
+    >>> ax = lines(epilib.simulate(SIQRV, range(15)), "time (days)", "people", linewidth=1)
+    >>> [line.get_label() for line in ax.lines]
+    ['S', 'I', 'Q', 'R', 'V']
+    """
     ax = ax or axes()
     for name, column in pd.DataFrame(data).items():
         ax.plot(column.index.to_numpy(), column.to_numpy(), **{"label": str(name), **style})

@@ -21,7 +21,14 @@ from ..typeset import aligned, latex, model_latex
 
 
 def say(text: str, **metadata: str) -> None:
-    """Show Markdown, such as a sentence that quotes computed numbers."""
+    """Show Markdown, such as a sentence that quotes computed numbers.
+
+    `text` may be indented. `metadata` is stored with the cell's output.
+
+    >>> from epilib.report import say
+    >>> say(f"R0 is **{0.6 / 0.271:.2f}**.")
+    R0 is **2.21**.
+    """
     text = textwrap.dedent(text).strip()
     display({"text/markdown": text, "text/plain": text}, raw=True, metadata=metadata)
 
@@ -31,6 +38,12 @@ def in_words(needed: bool = False) -> Iterator[None]:
     """Show epilib's warnings, and its refusal of a step, as sentences, so a notebook goes on.
 
     A step that is `needed` stops the notebook when it is refused.
+
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> from epilib.report import in_words
+    >>> with in_words():
+    ...     SIQRV.with_values(gamma="fast")
+    > Left out: gamma must be a number, not 'fast'.
     """
     refusals = []
     with warnings.catch_warnings(record=True) as caught:
@@ -92,7 +105,17 @@ def has_index(frame: pd.DataFrame) -> bool:
 
 
 def show(table: pd.DataFrame | pd.Series, digits: int = 5) -> None:
-    """Show a table whole, rounded so that it reads the same on another processor."""
+    """Show a table whole, rounded so that it reads the same on another processor.
+
+    `digits` is the number of significant figures.
+
+    >>> import pandas as pd
+    >>> from epilib.report import show
+    >>> show(pd.DataFrame({"peak": [38.1274, 1234567.0]}), digits=3)
+    peak
+    38.1
+    1,234,567
+    """
     frame, index = as_text(table, digits), has_index(pd.DataFrame(table))
     with pd.option_context("display.max_colwidth", None):
         html = "".join(line.strip() for line in frame.to_html(index=index, border=0).splitlines())
@@ -105,7 +128,19 @@ def show(table: pd.DataFrame | pd.Series, digits: int = 5) -> None:
 
 
 def equation(left: Any, right: Any = None, wrap: bool = False) -> None:
-    """Show "left = right", or a line for each item of a mapping. `wrap` gives a term a line."""
+    r"""Show "left = right", or a line for each item of a mapping. `wrap` gives a term a line.
+
+    Each side is a SymPy expression, or text that is LaTeX already.
+
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> from epilib.report import equation
+    >>> equation("T", SIQRV.expression("1/gamma"))
+    $$
+    \begin{aligned}
+    T &= \frac{1}{\gamma}
+    \end{aligned}
+    $$
+    """
     if wrap:
         terms = map(latex, right.as_ordered_terms())
         first, *rest = (term if term.startswith("-") else f"+ {term}" for term in terms)
@@ -114,12 +149,37 @@ def equation(left: Any, right: Any = None, wrap: bool = False) -> None:
 
 
 def equations(model: Model) -> None:
-    """Show a model's equations, from its declaration."""
+    r"""Show the equations of `model`, from its declaration: all of them, however many.
+
+    >>> import epilib
+    >>> decay = epilib.Model("Decay", {"I": 100}, {"gamma": 0.5}, ["I ->: gamma*I"])
+    >>> from epilib.report import equations
+    >>> equations(decay)
+    $$
+    \begin{aligned}
+    \frac{dI}{dt} &= - \gamma I
+    \end{aligned}
+    $$
+    """
     say(f"$$\n{model_latex(model)}\n$$")
 
 
 def declaration(model: Model) -> None:
-    """Show the Python that declares a model. Its labels are left out."""
+    """Show the Python that declares `model`. Its labels are left out.
+
+    >>> import epilib
+    >>> decay = epilib.Model("Decay", {"I": 100}, {"gamma": 0.5}, ["I ->: gamma*I"])
+    >>> from epilib.report import declaration
+    >>> declaration(decay)
+    ```python
+    epilib.Model(
+        "Decay",
+        states={"I": 100},
+        parameters={"gamma": 0.5},
+        flows=["I ->: gamma*I"],
+    )
+    ```
+    """
     parts = model.declaration
     lines = [f"    {_python(parts.pop('name'))},"]
     usual = {"unit": "people", "time_unit": "day", "labels": parts["labels"]}
@@ -149,7 +209,13 @@ def _python(value: str | float) -> str:
 
 
 def parameter_table(model: Model) -> pd.DataFrame:
-    """Each parameter's meaning, unit and value."""
+    """Each parameter's meaning, unit and value. The first two come from the labels of `model`.
+
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> from epilib.report import parameter_table
+    >>> parameter_table(SIQRV).loc["beta"].to_dict()
+    {'meaning': 'transmission', 'unit': '1/day', 'value': 0.6}
+    """
     rows = {k: (*model.labels.get(k, ("", "")), v) for k, v in model.parameters.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["meaning", "unit", "value"])
     return table.rename_axis("parameter")

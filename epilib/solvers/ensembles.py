@@ -178,7 +178,10 @@ def ensemble(
 ) -> Ensemble:
     """Run many random paths. Memory does not grow with `paths`, and `seed` fixes the result.
 
-    method
+    The result has the tables `mean` and `std`, and `extinct`, the share of paths with nobody
+    infected.
+
+    method, noise, step
         "euler_maruyama", "milstein" and "stochastic_runge_kutta" add αX dW to each equation,
         with α from `noise`: one level, or one a state. They divide the time between outputs and
         changes into equal steps no longer than `step`. "gillespie" moves individuals one by one.
@@ -191,6 +194,17 @@ def ensemble(
     refine
         Build each step's noise from this many finer ones, so that (step, refine) and
         (step/2, refine/2) follow the same Brownian paths.
+    max_steps
+        The most steps, or events, that a path may take.
+
+    `model`, `times` and `negative` are as for `simulate`, and `executor` and `progress` as for
+    `sweep`.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> runs = epilib.ensemble(SIQRV, range(6), noise=0.1, step=0.1, paths=1024, seed=1)
+    >>> print(runs.mean.loc[5, "I"].round(), runs.std.loc[5, "I"].round())
+    40.0 10.0
     """
     checks.known("method", method, (*SCHEMES, "gillespie"))
     if model.lags:

@@ -24,7 +24,20 @@ Array = np.ndarray
 
 @dataclass(frozen=True)
 class Map:
-    """x ← update(x): one SymPy expression a state. Unlike rates, its values may be negative."""
+    """x ← update(x): one SymPy expression a state. Unlike rates, its values may be negative.
+
+    states, parameters
+        The starting point, and the parameters' values, by name.
+    update
+        The next value of each state, in their order.
+
+    >>> import sympy
+    >>> import epilib
+    >>> x, r = sympy.symbols("x r")
+    >>> logistic = epilib.Map({"x": 0.5}, {"r": 3.2}, [r * x * (1 - x)])
+    >>> logistic.orbit(2)["x"].round(4).tolist()
+    [0.5, 0.8, 0.512]
+    """
 
     states: Mapping[str, float]
     parameters: Mapping[str, float]
@@ -48,16 +61,43 @@ class Map:
         return {name: sympy.Symbol(name) for name in self.values}
 
     def with_values(self, /, **values: float) -> "Map":
-        """The map with other parameters or another starting point."""
+        """The map with other parameters or another starting point.
+
+        Each keyword is the name of a parameter or a state.
+
+        >>> import sympy
+        >>> import epilib
+        >>> x, r = sympy.symbols("x r")
+        >>> logistic = epilib.Map({"x": 0.5}, {"r": 3.2}, [r * x * (1 - x)])
+        >>> logistic.with_values(r=4, x=0.1).values
+        {'x': 0.1, 'r': 4}
+        """
         merged = self.values | {checks.known("name", k, self.values): v for k, v in values.items()}
         states, parameters = ({k: merged[k] for k in d} for d in (self.states, self.parameters))
         return replace(self, states=states, parameters=parameters)
 
     def jacobian(self) -> sympy.ImmutableMatrix:
+        """The derivatives of the update: a row a new state, a column an old one.
+
+        >>> import sympy
+        >>> import epilib
+        >>> x, r = sympy.symbols("x r")
+        >>> logistic = epilib.Map({"x": 0.5}, {"r": 3.2}, [r * x * (1 - x)])
+        >>> logistic.jacobian().expand()
+        Matrix([[-2*r*x + r]])
+        """
         return _jacobian(self.update, tuple(self.states))
 
     def evaluate(self, expression: Any, /, **values: Any) -> Any:
-        """The value of a SymPy expression or matrix; keywords, arrays too, override the map's."""
+        """The value of a SymPy expression or matrix; keywords, arrays too, override the map's.
+
+        >>> import sympy
+        >>> import epilib
+        >>> x, r = sympy.symbols("x r")
+        >>> logistic = epilib.Map({"x": 0.5}, {"r": 3.2}, [r * x * (1 - x)])
+        >>> logistic.evaluate(1 - 1 / r, r=4)
+        0.75
+        """
         given = {checks.known("name", k, self.values): v for k, v in values.items()}
         return evaluate(expression, self.values | given)
 
@@ -66,7 +106,15 @@ class Map:
         return _compile_map(self.update, tuple(self.states), tuple(self.parameters), tangent)
 
     def orbit(self, steps: int, skip: int = 0) -> pd.DataFrame:
-        """Iterates `skip` to `skip + steps`, a row each."""
+        """Iterates `skip` to `skip + steps`, a row each.
+
+        >>> import sympy
+        >>> import epilib
+        >>> x, r = sympy.symbols("x r")
+        >>> logistic = epilib.Map({"x": 0.5}, {"r": 3.2}, [r * x * (1 - x)])
+        >>> logistic.orbit(3, skip=1000)["x"].round(3).tolist()  # a cycle of period two
+        [0.513, 0.799, 0.513, 0.799]
+        """
         steps, skip = checks.whole("steps", steps, 0), checks.whole("skip", skip, 0)
         checks.fits_in_memory(steps * (len(self.states) + 2), "This orbit", "Keep fewer steps.")
         wanted = np.arange(skip, skip + steps + 1)
@@ -135,7 +183,16 @@ def conformable_update(model: Model, s: sympy.Expr) -> sympy.ImmutableMatrix:
 
 
 def conformable_map(model: Model, order: float, step: float) -> Map:
-    """The map of a model under the conformable derivative, with the parameters `alpha` and `h`."""
+    """The map of a model under the conformable derivative, with the parameters `alpha` and `h`.
+
+    `order` becomes `alpha`, which lies in (0, 1], and `step` becomes `h`.
+
+    >>> import epilib
+    >>> decay = epilib.Model("Decay", {"I": 100}, {"gamma": 0.5}, ["I ->: gamma*I"])
+    >>> system = epilib.conformable_map(decay, order=0.5, step=1)
+    >>> system.orbit(2)["I"].round(2).tolist()  # each step lasts h^alpha/alpha = 2
+    [100.0, 36.79, 13.53]
+    """
     if {"alpha", "h"} & model.values.keys():
         raise Refusal("The map adds the parameters alpha and h; rename them in the model.")
     if model.changes or model.rhs.has(TIME):

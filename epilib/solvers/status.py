@@ -12,11 +12,31 @@ HUGE = 1e150  # beyond this a product of two states overflows
 
 
 class SolverError(checks.Refusal):
-    """A run diverged or could not advance."""
+    """A run diverged or could not advance.
+
+    It is a `Refusal`, whose message gives the time and what to change.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> try:
+    ...     epilib.simulate(SIQRV, [0, 100], max_steps=3)
+    ... except epilib.SolverError as error:
+    ...     print(error)
+    At t = ... the run used up its steps. Raise max_steps, loosen rtol, or slow the fastest rate.
+    """
 
 
 class NegativeStateWarning(UserWarning):
-    """A state fell below zero. It is reported and left as it is."""
+    """A state fell below zero. It is reported and left as it is.
+
+    >>> import warnings
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     run = epilib.simulate(SIQRV, [0, 2], method="euler", step=2)
+    >>> caught[0].category is epilib.NegativeStateWarning, round(run.attrs["negative"]["S"], 2)
+    (True, -28.75)
+    """
 
 
 def failure(status: int, time: float, step: float | None, context: str = "") -> SolverError:

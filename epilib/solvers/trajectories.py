@@ -69,21 +69,42 @@ def simulate(
     max_steps: int = 10_000_000,
     negative: str = "warn",
 ) -> pd.DataFrame:
-    """Solve a model from its initial values at times[0]: a row a time, a column a state.
+    """Solve a model from its initial values at `times[0]`: a row a time, a column a state.
 
+    model, times
+        A `Model`, and the increasing times at which its states are wanted.
     method
         "adaptive" (Dormand–Prince; delays too; a stiff problem moves to "radau"), "radau" and
-        "bdf" take `rtol`, `atol` and `max_step`. "euler", "rk4", "adams_bashforth" and
-        "adams_moulton" need `step`. "conformable" and "caputo" need `step` and `order`, and
-        "caputo" takes `time_scale`.
+        "bdf" choose their own steps. "euler", "rk4", "adams_bashforth" and "adams_moulton" need
+        `step`. "conformable" and "caputo" need `step` and `order`.
+    step
+        The length of a fixed step.
+    order
+        The order of a fractional derivative, in (0, 1].
+    rtol, atol, max_step
+        For a method that chooses its steps: the relative and the absolute error allowed in each,
+        and the longest that it may take.
     history
         For delays: the states before the start, as a mapping or a function of time that returns
         one. A state that it leaves out stays at its initial value.
+    time_scale
+        For "caputo": the time τ in `D^α x = τ^(1 − α) f(x)`, by which rates keep their units.
+    max_steps
+        A run that needs more steps raises `SolverError`, as one that diverges does.
     negative
         "warn", "allow" or "raise" when a state falls below zero. The lowest values are also
         left in `.attrs["negative"]`.
-    max_steps
-        A run that needs more steps raises `SolverError`, as one that diverges does.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> run = epilib.simulate(SIQRV, range(15))
+    >>> print(run["I"].idxmax(), round(run["I"].max(), 1))
+    6.0 39.7
+    >>> epilib.simulate(SIQRV, [0, 1], method="euler", step=1).round(2)
+              S     I      Q      R     V
+    t
+    0.0  130.00  25.0  10.00  20.00  15.0
+    1.0   50.63  29.1   7.32  27.95  85.0
     """
     solver = Solver(
         model,
@@ -163,10 +184,25 @@ def sweep(
     executor: Executor | None = None,
     progress: Progress = None,
 ) -> Array:
-    """Solve once for each of `values`, paired run by run: an array [run, time, state].
+    """Solve once for each of `values`: an array [run, time, state].
 
-    The other arguments are those of `simulate`. Runs are shared among threads, or the workers
-    of `executor`.
+    values
+        Lists of parameters or initial values by name, paired run by run.
+    executor
+        A `concurrent.futures` executor, whose workers replace our threads.
+    progress
+        Whether to show a bar, or a callback (done, total). By default a bar appears after two
+        seconds.
+
+    The other arguments are those of `simulate`.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> runs = epilib.sweep(SIQRV, range(15), {"beta": [0.3, 0.6, 0.9]})
+    >>> runs.shape
+    (3, 15, 5)
+    >>> runs[:, :, 1].max(axis=1).round(1).tolist()  # the peak of I in each run
+    [25.0, 39.7, 61.2]
     """
     solver = Solver(
         model,

@@ -25,6 +25,16 @@ class Control:
 
     A control named after a parameter or state takes its value, meaning and unit from the model.
     Any other needs a `value`, and its `paper` value if that differs.
+
+    `log` makes the slider logarithmic; otherwise it moves by `step`. `meaning`, `unit` and `symbol`
+    word its label.
+
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> from epilib.widgets import Control
+    >>> Control(0.1, 2, log=True).start("beta", SIQRV)
+    0.6
+    >>> Control(choices=["euler", "rk4"], value="rk4").start("method", SIQRV)
+    'rk4'
     """
 
     low: float = 0.0
@@ -40,7 +50,16 @@ class Control:
 
     @classmethod
     def around(cls, name: str, model: Model) -> "Control":
-        """From a tenth of a parameter to ten times it, or to twice its size either side of zero."""
+        """From a tenth of a parameter to ten times it, or to twice its size either side of zero.
+
+        The second is for a parameter `name` that `model` lets be negative.
+
+        >>> from epilib.papers.siqrv import SIQRV
+        >>> from epilib.widgets import Control
+        >>> control = Control.around("gamma", SIQRV)
+        >>> control.low, control.high, control.log
+        (0.025, 2.5, True)
+        """
         value = model.parameters[name]
         if name in model.signed:
             reach = 2 * abs(value) or 1

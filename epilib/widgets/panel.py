@@ -43,6 +43,16 @@ class Panel:
     model's values are applied to the model, and the others are passed by name. The run of
     `paper` stays in the picture. `scenario` turns a setting into a scenario file's columns, where
     they are not the controls' own names.
+
+    `controls` maps names to `Control` objects. Their widgets are in `inputs`, so code can move them.
+
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> from epilib.widgets import Control, Panel
+    >>> panel = Panel(SIQRV, {"beta": Control(0, 2)}, times=range(15))
+    >>> panel.inputs["beta"].value = 0.3
+    >>> panel.pin("masks")
+    >>> panel.curves()["scenario"].unique().tolist()
+    ['at the start', 'masks', 'now']
     """
 
     def __init__(

@@ -15,7 +15,15 @@ PIN_DASHES = ("dot", "dashdot", "longdash", "longdashdot")
 
 @dataclass(frozen=True)
 class Plot:
-    """One pair of axes. `backdrop` draws what never changes, such as the reported counts."""
+    """One pair of axes. `backdrop` draws what never changes, such as the reported counts.
+
+    `xlabel` and `ylabel` label them, and `dots` draws points in place of lines.
+
+    >>> from epilib.widgets import Plot
+    >>> plot = Plot("time (days)", "people", backdrop=lambda ax: ax.plot([1, 2], [30, 32], "ko"))
+    >>> plot.ylabel, plot.dots
+    ('people', False)
+    """
 
     xlabel: str
     ylabel: str
@@ -31,6 +39,15 @@ class View:
     results by name. Numbers that are slow to find may be given as a function of no arguments, so
     that the curves need not wait. `extras` maps a plot's position to a function that draws more on
     it for the current setting alone, such as a band or a marker.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> from epilib.widgets import View
+    >>> def view(model):
+    ...     ill = epilib.simulate(model, range(15))["I"]
+    ...     return View([ill], {"peak": round(ill.max())})
+    >>> view(SIQRV).results
+    {'peak': 40}
     """
 
     curves: Sequence[pd.Series | pd.DataFrame]
