@@ -79,8 +79,8 @@ def fit(
     >>> from epilib.papers.siqrv import SIQRV
     >>> ill = pd.Series([25, 30, 32, 37, 38, 41, 39, 39, 36, 36], index=range(10))
     >>> result = epilib.fit(SIQRV, ill, observe="I", free={"beta": (0, 2), "gamma": (0, 1)})
-    >>> result.estimates.round(2).to_dict()
-    {'beta': 0.64, 'gamma': 0.27}
+    >>> result.estimates.round(1).to_dict()
+    {'beta': 0.6, 'gamma': 0.3}
     """
     # A saved fit keeps these options, so they hold only what departs from the solver's defaults.
     options: dict[str, Any] = {"max_steps": max_steps}

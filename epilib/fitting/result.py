@@ -203,10 +203,10 @@ class Fit:
         >>> from epilib.papers.siqrv import SIQRV
         >>> ill = [25, 30, 32, 37, 38, 41, 39, 39, 36, 36]
         >>> result = epilib.fit(SIQRV, ill, "I", {"beta": (0, 2)})
-        >>> result.intervals({"R0": "beta/(b + gamma + k)"}).round(2)
+        >>> result.intervals({"R0": "beta/(b + gamma + k)"}, level=0.9).round(2)
               estimate  lower  upper  determined
         beta      0.60   0.59   0.61        True
-        R0        2.21   2.16   2.26        True
+        R0        2.21   2.17   2.25        True
         """
         if derived is not None and not isinstance(derived, Mapping):
             raise Refusal("Name each derived quantity, as in intervals({'R0': 'beta/gamma'}).")
