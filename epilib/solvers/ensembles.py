@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import checks
+from .. import checks, overview
 from ..changes import schedule
 from ..checks import Refusal
 from ..expressions import TIME
@@ -49,6 +49,19 @@ class Ensemble:
 
     def __repr__(self) -> str:
         return f"<Ensemble of {self.paths:,} paths at {len(self.mean):,} times, seed {self.seed}>"
+
+    def _repr_markdown_(self) -> str:
+        mean, std, rows = self.mean.iloc[-1], self.std.iloc[-1], []
+        for name in overview.selection(mean.index):
+            row = {"State": f"`{name}`", "Mean": overview.number(mean[name], 4)}
+            row["Standard deviation"] = overview.number(std[name], 4)
+            row["Fell below zero"] = "yes" if name in self.negative else ""
+            rows.append(row)
+        title = (
+            f"**Ensemble** of {overview.counted(self.paths, 'path')}, with seed {self.seed}, as it "
+            f"ends at t = {self.mean.index[-1]:g}. Extinct: {100 * self.extinct.iloc[-1]:.4g} %."
+        )
+        return overview.paragraphs(title, overview.table(rows, len(mean), ".mean"))
 
 
 @dataclass
@@ -165,7 +178,10 @@ def ensemble(
 ) -> Ensemble:
     """Run many random paths. Memory does not grow with `paths`, and `seed` fixes the result.
 
-    method
+    The result has the tables `mean` and `std`, and `extinct`, the share of paths with nobody
+    infected.
+
+    method, noise, step
         "euler_maruyama", "milstein" and "stochastic_runge_kutta" add αX dW to each equation,
         with α from `noise`: one level, or one a state. They divide the time between outputs and
         changes into equal steps no longer than `step`. "gillespie" moves individuals one by one.
@@ -178,6 +194,17 @@ def ensemble(
     refine
         Build each step's noise from this many finer ones, so that (step, refine) and
         (step/2, refine/2) follow the same Brownian paths.
+    max_steps
+        The most steps, or events, that a path may take.
+
+    `model`, `times` and `negative` are as for `simulate`, and `executor` and `progress` as for
+    `sweep`.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> runs = epilib.ensemble(SIQRV, range(6), noise=0.1, step=0.1, paths=1024, seed=1)
+    >>> print(runs.mean.loc[5, "I"].round(), runs.std.loc[5, "I"].round())
+    40.0 10.0
     """
     checks.known("method", method, (*SCHEMES, "gillespie"))
     if model.lags:
