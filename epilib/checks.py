@@ -32,8 +32,10 @@ class Refusal(ValueError):
             for f in frames
             if not f.filename.startswith(library) and "-packages" not in f.filename
         ]
-        place = [f"In line {frame.lineno}: {frame.line}" for frame in own[-1:] if frame.line]
-        return [*place, f"{type(self).__name__}: {self}"]
+        lines = [
+            f"In line {f.lineno}: {f.line}" for f in own[-1:] if f.line and f.line[:6] != "raise "
+        ]
+        return ["\n".join([*lines, f"{type(self).__name__}: {self}"])]
 
 
 class Caveat(UserWarning):
@@ -77,6 +79,14 @@ def whole(name: str, value: Any, least: int = 1) -> int:
     if value != int(value) or value < least:
         raise Refusal(f"{name} must be a whole number of at least {least}, not {value:g}.")
     return int(value)
+
+
+def mapping(name: str, value: Any, example: str) -> dict[str, Any]:
+    """Return `value` as a dict, which is empty for None."""
+    try:
+        return dict(() if value is None else value)
+    except (TypeError, ValueError):
+        raise Refusal(f"{name} must have the form {example}, not {value!r}.") from None
 
 
 def known(kind: str, name: Any, choices: Iterable[str], where: str = "") -> str:

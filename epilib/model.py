@@ -111,14 +111,14 @@ class Model:
         self.name, self.unit, self.time_unit = name, unit, time_unit
         derived = derived or {}
         _check_names(states=states, parameters=parameters, derived=derived)
-        if isinstance(flows, str) or not flows or not states:
+        if isinstance(flows, str) or not isinstance(flows, Iterable) or not flows or not states:
             raise Refusal("A model needs states and a list of flows such as 'S -> I: beta*S*I'.")
         self.signed = tuple(
             checks.known("parameter", k, parameters, "signed") for k in _listed(signed)
         )
         self._states = {k: checks.number(k, v) for k, v in states.items()}
         self._parameters = {k: self._parameter(k, v) for k, v in parameters.items()}
-        self._change_text = dict(changes or {})
+        self._change_text = checks.mapping("changes", changes, "{'beta@30': '-40%'}")
         self.changes = read_changes(self._change_text, parameters, self.signed)
         self._derived_text, self._flow_text = dict(derived), list(flows)
         self.symbols = MappingProxyType(
@@ -137,10 +137,8 @@ class Model:
             if self.flows_between(arrow)[0].target not in self.infected:
                 raise Refusal(f"The infection {arrow!r} must lead into one of the infected states.")
         self.labels = {
-            checks.known("name", k, self.symbols, "labels"): (v, "")
-            if isinstance(v, str)
-            else (*v,)
-            for k, v in (labels or {}).items()
+            checks.known("name", key, self.symbols, "labels"): _label(key, label)
+            for key, label in checks.mapping("labels", labels, "{'beta': 'transmission'}").items()
         }
         self.rhs = sympy.ImmutableMatrix([self.net_flow(state) for state in states])
         terms = set().union(*(flow.rate.atoms(AppliedUndef) for flow in self.flows))
@@ -493,7 +491,13 @@ class Model:
         return source, target
 
     def _flow(self, text: str) -> Flow:
-        arrow, colon, rate = str(text).partition(":")
+        if not isinstance(text, str):
+            raise Refusal(f"The flow {text!r} must be text. Put it in quotation marks.")
+        arrow, colon, rate = text.partition(":")
+        if "->" in rate or "→" in rate:
+            raise Refusal(
+                f"The flow {text!r} has two arrows. Is a comma missing between two flows?"
+            )
         source, target = self._ends(arrow if colon else "", text)
         law = self._parse(rate.strip())
         return Flow(source, target, law, self.expression(law))
@@ -519,7 +523,19 @@ class Model:
 
 
 def _listed(names: Sequence[str] | None) -> tuple[str, ...]:
+    if names and not isinstance(names, Iterable):
+        raise Refusal(f"Give a list of names, such as ['E', 'I'], not {names!r}.")
     return tuple(dict.fromkeys([names] if isinstance(names, str) else names or ()))
+
+
+def _label(name: str, label: Any) -> tuple[str, ...]:
+    if isinstance(label, str):
+        return label, ""
+    if not isinstance(label, Sequence) or len(label) not in (1, 2):
+        raise Refusal(
+            f"The label of {name} must be its meaning, or (meaning, unit), not {label!r}."
+        )
+    return (*label, "")[:2]
 
 
 def _unreadable_delay(name: str, time: sympy.Expr) -> Refusal:

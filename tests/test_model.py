@@ -19,6 +19,13 @@ def test_equations_are_inflow_less_outflow():
 @pytest.mark.parametrize(
     ("part", "message"),
     [
+        ({"flows": ["S -> I: beta*SI -> R: gamma*I"]}, "comma missing"),
+        ({"flows": [{"S -> I": "beta*S"}]}, "quotation marks"),
+        ({"flows": 5}, "list of flows"),
+        ({"infected": 5}, "list of names"),
+        ({"labels": ["beta"]}, "labels must have the form"),
+        ({"labels": {"beta": ("rate", "per day", 0.5)}}, "label of beta"),
+        ({"changes": ["beta@3"]}, "changes must have the form"),
         ({"flows": ["S -> I: betta*S"]}, "'betta'.*Did you mean 'beta'"),
         ({"flows": ["S -> X: beta*S"]}, "Unknown state 'X'"),
         ({"flows": ["S -> S: beta"]}, "two different"),

@@ -255,7 +255,7 @@ class Claims:
             id, verdicts, computed, test, f"We get: {computed}. Test: {test}.", note, needs
         )
 
-    def search(self, id: str, failures: Any, note: str = "") -> None:
+    def search(self, id: str, failures: Any, note: str = "", needs: Needs = ()) -> None:
         """A theorem, and for each random trial whether it was a counterexample.
 
         `failures` has a truth value for each trial.
@@ -273,7 +273,7 @@ class Claims:
         verdicts = {key: _verdict(not any(one)) for key, one in found.items()}
         caveat = "" if "differs" in verdicts.values() else ", which is evidence and not proof"
         told = f"We find {computed}{caveat}."
-        self._record(id, verdicts, computed, "no counterexample", told, note, ())
+        self._record(id, verdicts, computed, "no counterexample", told, note, needs)
 
     def sampled(
         self, id: str, p: Any, level: float, computed: str, note: str = "", needs: Needs = None

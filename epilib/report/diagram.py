@@ -9,6 +9,7 @@ import sympy
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, FancyArrowPatch
 
+from .. import checks
 from ..model import Model
 from ..typeset import latex
 from .style import COLOURS, GREY, axes
@@ -45,7 +46,13 @@ def diagram(model: Model, positions: Mapping[str, tuple[float, float]] | None = 
     >>> [text.get_text() for text in ax.texts[-5:]]
     ['$S$', '$I$', '$Q$', '$R$', '$V$']
     """
-    at = {k: np.array(v, float) for k, v in (_layout(model) | dict(positions or {})).items()}
+    given = checks.mapping("positions", positions, "{'S': (0, 0), 'I': (1.5, 0)}")
+    for name, place in given.items():
+        if np.shape(place) != (2,):
+            raise checks.Refusal(
+                f"The position of {name} must be a pair such as (1.5, 0), not {place!r}."
+            )
+    at = {k: np.array(v, float) for k, v in (_layout(model) | given).items()}
     laws: dict[tuple[Any, Any], sympy.Expr] = {}
     for flow in sorted(model.flows, key=lambda f: not (f.source and f.target)):
         laws[flow.source, flow.target] = laws.get((flow.source, flow.target), 0) + flow.law

@@ -60,15 +60,16 @@ def in_words(needed: bool = False) -> Iterator[None]:
 
 def warn_in_words() -> None:
     """In a notebook, show each of epilib's warnings as a sentence, without its file and line."""
-    show_other = warnings.showwarning
-    if get_ipython() is None or show_other.__module__ == __name__:
+    show_other, shell, shown = warnings.showwarning, get_ipython(), set()
+    if shell is None or show_other.__module__ == __name__:
         return
 
     def show_warning(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
-        if category.__module__.startswith("epilib."):
-            _note(str(message))
-        else:
+        if not category.__module__.startswith("epilib."):
             show_other(message, category, *rest, **more)
+        elif (key := (shell.execution_count, str(message))) not in shown:  # once a cell
+            shown.add(key)
+            _note(str(message))
 
     warnings.showwarning = show_warning
 

@@ -152,8 +152,8 @@ def _first_error(holder: dict[str, Any]) -> str | None:
 
 def _describe(name: str, message: str, traceback: list[str]) -> str:
     # These name their cause; anything else is likelier a fault that needs its traceback.
-    # A ValueError that the cell itself raised has one frame, between a heading and the message.
-    plain = name in ("Refusal", "SolverError") or (name == "ValueError" and len(traceback) <= 4)
+    from_a_cell = name == "ValueError" and ".py" not in "".join(traceback[:-1])
+    plain = name in ("Refusal", "SolverError") or from_a_cell
     lines = [f"{name}: {message}", *([] if plain else traceback[1:-1])]
     return re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(lines)).rstrip()
 
