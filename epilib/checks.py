@@ -10,7 +10,18 @@ from typing import Any
 
 
 class Refusal(ValueError):
-    """Input that epilib cannot answer for. Any other exception is a fault."""
+    """Input that epilib cannot answer for. Any other exception is a fault.
+
+    It is a `ValueError`, whose message names the cause.
+
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> try:
+    ...     SIQRV.with_values(gamma="fast")
+    ... except epilib.Refusal as refusal:
+    ...     print(refusal)
+    gamma must be a number, not 'fast'.
+    """
 
     def _render_traceback_(self) -> list[str]:
         """What IPython shows: the user's own last line and the message, without our frames."""
@@ -21,12 +32,27 @@ class Refusal(ValueError):
             for f in frames
             if not f.filename.startswith(library) and "-packages" not in f.filename
         ]
-        place = [f"In line {frame.lineno}: {frame.line}" for frame in own[-1:] if frame.line]
-        return [*place, f"{type(self).__name__}: {self}"]
+        lines = [
+            f"In line {f.lineno}: {f.line}" for f in own[-1:] if f.line and f.line[:6] != "raise "
+        ]
+        return ["\n".join([*lines, f"{type(self).__name__}: {self}"])]
 
 
 class Caveat(UserWarning):
-    """The answer rests on a reading of the model that its author should know of."""
+    """The answer rests on a reading of the model that its author should know of.
+
+    Here some cases are imported, and the effective number leaves them out.
+
+    >>> import warnings
+    >>> import epilib
+    >>> from epilib.papers.siqrv import SIQRV
+    >>> visited = SIQRV.replace(flows=[*SIQRV.declaration["flows"], "-> I: 0.1"])
+    >>> run = epilib.simulate(SIQRV, [0])
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     numbers = epilib.effective_reproduction_number(visited, run)
+    >>> caught[0].category is epilib.Caveat
+    True
+    """
 
 
 def number(name: str, value: Any, *, positive: bool = False, signed: bool = False) -> float:
@@ -53,6 +79,14 @@ def whole(name: str, value: Any, least: int = 1) -> int:
     if value != int(value) or value < least:
         raise Refusal(f"{name} must be a whole number of at least {least}, not {value:g}.")
     return int(value)
+
+
+def mapping(name: str, value: Any, example: str) -> dict[str, Any]:
+    """Return `value` as a dict, which is empty for None."""
+    try:
+        return dict(() if value is None else value)
+    except (TypeError, ValueError):
+        raise Refusal(f"{name} must have the form {example}, not {value!r}.") from None
 
 
 def known(kind: str, name: Any, choices: Iterable[str], where: str = "") -> str:
