@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 
 from epilib.resources import ROOT
-from epilib.runner.notebooks import papers
+from epilib.runner.running.notebooks import papers
 from tests.runner.stand_in import Compendium, serving
 
 from .measure import duration, row

@@ -12,7 +12,7 @@ import yaml
 
 import epilib
 from epilib.report import in_words, parameter_table
-from epilib.runner.notebooks import find
+from epilib.runner.running.notebooks import find
 
 from .examples import SIR, TEXTBOOK
 

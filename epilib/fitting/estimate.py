@@ -1,29 +1,17 @@
-"""Maximum likelihood from many starting points."""
+"""`fit`: pose the problem, and search."""
 
-import functools
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-from scipy.stats import qmc
-
-from .. import checks
 from ..checks import Refusal
 from ..model import Model
-from ..parallel import Progress, run_tasks
+from ..parallel import Progress
 from ..solvers.solver import History
 from .drift import WEEKS
-from .optimise import minimise
-from .problem import FAILED, Problem
+from .problem import Problem
 from .result import Fit
-from .smoothing import smooth_fit
-
-Array = np.ndarray
-
-
-def _descend(problem: Problem, start: Array) -> tuple[float, Array]:
-    return minimise(problem.residuals, start)
+from .search import search
 
 
 def fit(
@@ -103,35 +91,4 @@ def fit(
             f"Dated counts run in days, but the model's time is in {model.time_unit}s. Number the "
             f"rows in {model.time_unit}s instead, or give the rates per day."
         )
-    starts, seed = checks.whole("starts", starts), checks.whole("seed", seed, 0)
-    checks.fits_in_memory(
-        40.0 * starts * problem.data.size * len(model.states), "This fit", "Use fewer starts."
-    )
-    design = qmc.LatinHypercube(len(problem.shown), seed=seed).random(20 * (starts - 1))
-    trials = problem.level(np.pad(design, ((0, 0), (0, len(problem.names) - len(problem.shown)))))
-    points = problem.guess()[None]
-    if problem.flexible:
-        found = run_tasks(
-            functools.partial(smooth_fit, problem),
-            [np.vstack([points, trials])],
-            None,
-            progress,
-            "fit",
-        )
-    else:
-        if starts > 1:
-            batches = run_tasks(problem.residuals, np.split(trials, starts - 1), executor, False)
-            losses = np.concatenate([(batch**2).sum(axis=1) for batch in batches])
-            points = np.vstack([points, trials[np.argsort(losses, kind="stable")[: starts - 1]]])
-        found = run_tasks(
-            functools.partial(_descend, problem), list(points), executor, progress, "fit"
-        )
-    ends = sorted(found, key=lambda end: end[0])
-    if ends[0][0] >= FAILED**2:
-        solver = problem.observer.solver
-        _, status = solver.run(solver.row)
-        cause = (
-            solver.error(status[0]) if status[0, 0] else "Check the bounds and what is observed."
-        )
-        raise Refusal(f"The model gave no finite counts from any starting point. {cause}")
-    return Fit(problem, np.array([[*problem.from_unit(u), loss] for loss, u in ends]))
+    return Fit(problem, search(problem, starts, seed, executor, progress))

@@ -2,7 +2,7 @@
 
 import numbers
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,11 @@ from .. import checks
 from ..analysis.effective import along, effective_reproduction_number
 from ..analysis.infection import infection
 from ..checks import Refusal
+from .counts import model_time
 from .likelihoods import draw
-from .observer import Future, Observer, model_time
+from .observer import Future, Observer
+from .optimum import Optimum
 from .sampling import plausible
-
-if TYPE_CHECKING:
-    from .result import Fit
 
 Array = np.ndarray
 FEWEST = 30  # cases, below which a drift's posterior is far from normal
@@ -41,7 +40,7 @@ def _later(index: pd.Index, ahead: Any) -> pd.Index:
     return later.rename(index.name)
 
 
-def _numbers(fit: "Fit", named: dict[str, Array], columns: Any) -> Array:
+def _numbers(fit: Optimum, named: dict[str, Array], columns: Any) -> Array:
     """R[run, time], from what `Observer.solve` gives, at some of its times."""
     model, times = fit.problem.model, fit.problem.observer.solver.times
     shape = next(iter(named.values())).shape
@@ -55,7 +54,7 @@ def _numbers(fit: "Fit", named: dict[str, Array], columns: Any) -> Array:
     )
 
 
-def _to_threshold(fit: "Fit", values: Array) -> Array:
+def _to_threshold(fit: Optimum, values: Array) -> Array:
     """How far each run's varying parameter must move, on a log scale, to bring its last R to 1."""
     problem = fit.problem
     if problem.model.infected and problem.varying:
@@ -68,7 +67,7 @@ def _to_threshold(fit: "Fit", values: Array) -> Array:
     return np.zeros(len(values))
 
 
-def _future(fit: "Fit", values: Array, end: float, generator: np.random.Generator) -> Future:
+def _future(fit: Optimum, values: Array, end: float, generator: np.random.Generator) -> Future:
     problem = fit.problem
     if not problem.drift:
         return None
@@ -79,7 +78,7 @@ def _future(fit: "Fit", values: Array, end: float, generator: np.random.Generato
     )
 
 
-def _paths(fit: "Fit", later: pd.Index, count: int, seed: int) -> tuple[Array, Array]:
+def _paths(fit: Optimum, later: pd.Index, count: int, seed: int) -> tuple[Array, Array]:
     """The expected and the drawn counts, each as [draw, time, series]."""
     problem, generator = fit.problem, np.random.default_rng(seed)
     size = count * (len(later) + len(fit.data)) * (len(problem.solved.values) + 8.0)
@@ -99,11 +98,11 @@ def _paths(fit: "Fit", later: pd.Index, count: int, seed: int) -> tuple[Array, A
     return means, draw(fit.likelihood, means, spread, generator).clip(0)
 
 
-def _side_by_side(fit: "Fit", tables: list[pd.DataFrame]) -> pd.DataFrame:
+def _side_by_side(fit: Optimum, tables: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, axis=1, keys=fit.data.columns) if len(tables) > 1 else tables[0]
 
 
-def sample(fit: "Fit", ahead: Any, draws: int, seed: int) -> pd.DataFrame:
+def sample(fit: Optimum, ahead: Any, draws: int, seed: int) -> pd.DataFrame:
     later = _later(fit.data.index, ahead)
     _, counts = _paths(fit, later, draws, seed)
     return _side_by_side(
@@ -111,7 +110,7 @@ def sample(fit: "Fit", ahead: Any, draws: int, seed: int) -> pd.DataFrame:
     )
 
 
-def summary(fit: "Fit", ahead: Any, level: float, seed: int) -> pd.DataFrame:
+def summary(fit: Optimum, ahead: Any, level: float, seed: int) -> pd.DataFrame:
     later = _later(fit.data.index, ahead)
     means, counts = _paths(fit, later, DRAWS if fit.problem.drift else 2 * DRAWS, seed)
     if fit.problem.drift:
@@ -126,7 +125,7 @@ def summary(fit: "Fit", ahead: Any, level: float, seed: int) -> pd.DataFrame:
     )
 
 
-def reproduction_numbers(fit: "Fit", level: float, seed: int) -> pd.DataFrame:
+def reproduction_numbers(fit: Optimum, level: float, seed: int) -> pd.DataFrame:
     problem, observer = fit.problem, fit.problem.observer
     if problem.drift and fit.likelihood != "least_squares" and problem.y.sum() < FEWEST:
         raise Refusal(

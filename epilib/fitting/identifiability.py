@@ -1,15 +1,12 @@
 """What a fit's data cannot determine, in plain words."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .misfit import on_reporting
+from .misfit import misfit, on_reporting
 from .optimise import jacobian
-
-if TYPE_CHECKING:
-    from .result import Fit
+from .optimum import Optimum
 
 Array = np.ndarray
 
@@ -18,7 +15,7 @@ def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _combinations(fit: "Fit", names: list[str]) -> Iterator[tuple[list[str], str]]:
+def _combinations(fit: Optimum, names: list[str]) -> Iterator[tuple[list[str], str]]:
     """Unknowns whose effects on the counts vanish, or cannot be told from one another's."""
     problem = fit.problem
     # A point just inside the bounds, as an unknown at zero can hide its partners.
@@ -53,13 +50,13 @@ def _combinations(fit: "Fit", names: list[str]) -> Iterator[tuple[list[str], str
             yield [problem.names[i] for i in group], f"act only through {form}"
 
 
-def describe(fit: "Fit") -> Iterator[str]:
+def describe(fit: Optimum) -> Iterator[str]:
     yield from on_reporting(fit)
     table = fit.intervals().loc[list(fit.problem.free)]
     vague = table.index[~table["determined"]].tolist()
     if vague:
         yield f"The data do not determine {_listed(vague)}: a bound sets an end of the 95 % interval."
-    elif not fit.misfit():
+    elif not misfit(fit):
         yield "The data determine every unknown: each 95 % interval lies inside its bounds."
     for names, how in _combinations(fit, [k for k in fit.problem.free if k != fit.problem.varying]):
         yield f"{_listed(names)} {how}."

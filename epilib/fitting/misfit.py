@@ -1,17 +1,14 @@
 """Signs that a model does not fit its counts, in plain words."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import scipy.stats
 
-from .observer import model_time
+from .counts import model_time
+from .optimum import Optimum
 from .weekdays import day_of_week, is_daily
-
-if TYPE_CHECKING:
-    from .result import Fit
 
 CHANCE = 0.002  # of each false alarm
 
@@ -26,7 +23,7 @@ def _explains(design: np.ndarray, residuals: pd.Series) -> bool:
     )
 
 
-def _patterns(fit: "Fit", name: str) -> Iterator[str]:
+def _patterns(fit: Optimum, name: str) -> Iterator[str]:
     residuals, gaps = fit.residuals[name], (fit.data - fit.fitted)[name]
     # A pattern in what is only the solver's error, or the rounding of counts, is none.
     if not (
@@ -55,7 +52,7 @@ def _patterns(fit: "Fit", name: str) -> Iterator[str]:
             yield f"it misses the counts of {name} by about {share:.0%}.{change}"
 
 
-def _irregular_end(fit: "Fit", name: str) -> Iterator[str]:
+def _irregular_end(fit: Optimum, name: str) -> Iterator[str]:
     """Giving wild counts little weight is right for one backlog, but not for the latest reports."""
     counts, residuals = fit.data[name].tail(21), fit.residuals[name].tail(21)
     most_missed = fit.fitted[name].tail(21).sum() < counts.sum() / 3
@@ -65,7 +62,7 @@ def _irregular_end(fit: "Fit", name: str) -> Iterator[str]:
         yield f"{name} is almost all zeros at the end. If reporting stopped, end the fit there."
 
 
-def misfit(fit: "Fit") -> str:
+def misfit(fit: Optimum) -> str:
     signs = [sign for name in fit.data for sign in _patterns(fit, name)]
     if fit.problem.flexible:
         signs += [sign for name in fit.data for sign in _irregular_end(fit, name)]
@@ -82,7 +79,7 @@ def misfit(fit: "Fit") -> str:
     return f"The model does not fit: {' Also, '.join(signs)} {warning}"
 
 
-def on_reporting(fit: "Fit") -> Iterator[str]:
+def on_reporting(fit: Optimum) -> Iterator[str]:
     """A weekly rhythm that the fit ignores, and wild counts that it gave little weight."""
     daily = is_daily(fit.data.index) and fit.model.time_unit == "day"
     for name, residuals in fit.residuals.items() if daily and not fit.problem.weekday else ():

@@ -1,6 +1,6 @@
 """The counts that a model expects, for rows of unknowns."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,24 +9,17 @@ from ..changes import Change, schedule
 from ..checks import Refusal
 from ..expressions import evaluate
 from ..solvers.solver import Solver
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from .counts import model_time
+from .unknowns import Unknowns
 
 Array = np.ndarray
 Future = tuple[Array, Array] | None  # later times, and the drifting parameter's log[run, time]
 
 
-def model_time(index: pd.Index, first: Any) -> Array:
-    if isinstance(index, pd.DatetimeIndex):
-        return ((index - first) / pd.Timedelta(days=1)).to_numpy()
-    return index.to_numpy(float)
-
-
 class Observer:
     """At some dates or times, which begin with those of the counts."""
 
-    def __init__(self, problem: "Problem", index: pd.Index) -> None:
+    def __init__(self, problem: Unknowns, index: pd.Index) -> None:
         self.problem, self.index = problem, index
         ends = model_time(index, problem.data.index[0])
         if ends[0] < 0:

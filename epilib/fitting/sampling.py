@@ -1,15 +1,12 @@
 """Draws of the unknowns from their posterior, in the optimiser's coordinates."""
 
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .optimise import jacobian
+from .optimum import Optimum
 from .smoothing import Linearised
-
-if TYPE_CHECKING:
-    from .result import Fit
 
 Array = np.ndarray
 WALKERS, BURN_IN, KEPT, THIN, ATTEMPTS = 64, 150, 16, 10, 3
@@ -39,7 +36,7 @@ def _disagreement(chain: Array) -> Array:
     return np.sqrt(1 - 1 / len(chain) + between / np.maximum(within, 1e-300))
 
 
-def _by_walkers(fit: "Fit", generator: np.random.Generator) -> Array:
+def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
     """Differential-evolution Metropolis, uniform within the bounds.
 
     Proposals are differences between other walkers, so they follow a ridge that a normal
@@ -92,7 +89,7 @@ def _by_walkers(fit: "Fit", generator: np.random.Generator) -> Array:
     return chain.reshape(-1, size)
 
 
-def _by_linearising(fit: "Fit", count: int, generator: np.random.Generator) -> Array:
+def _by_linearising(fit: Optimum, count: int, generator: np.random.Generator) -> Array:
     """Draw a smoothness, then the unknowns from the normal posterior of the linearised counts.
 
     Growth compounds, so such a draw strays from its counts. Newton steps bring it back to them.
@@ -138,7 +135,7 @@ def _by_linearising(fit: "Fit", count: int, generator: np.random.Generator) -> A
     return u
 
 
-def plausible(fit: "Fit", count: int, generator: np.random.Generator) -> Array:
+def plausible(fit: Optimum, count: int, generator: np.random.Generator) -> Array:
     """`count` rows of the unknowns' values."""
     if fit.problem.drift:
         return fit.problem.from_unit(_by_linearising(fit, count, generator))

@@ -1,16 +1,15 @@
 """Judge a forecast against later counts, beside a naive one."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..checks import Refusal
-from .problem import table_of
+from .counts import table_of
+from .forecast import sample
+from .optimum import Optimum
 from .weekdays import is_daily
-
-if TYPE_CHECKING:
-    from .result import Fit
 
 Array = np.ndarray
 LEVELS = np.r_[0.01, 0.025, np.arange(1, 20) / 20, 0.975, 0.99]
@@ -31,7 +30,7 @@ def naive(totals: Array, periods: int, generator: np.random.Generator) -> Array:
     return (totals[-1] + np.hstack([steps, -steps]).cumsum(axis=0)).clip(0)
 
 
-def held_out(fit: "Fit", later: Any, ends: pd.Index) -> pd.DataFrame:
+def held_out(fit: Optimum, later: Any, ends: pd.Index) -> pd.DataFrame:
     """Later counts at `ends`. A flow is summed since the end before, if its rows cover just that."""
     later, last = table_of(later, corrections=True), fit.data.index[-1:]
     if later.shape[1] == fit.data.shape[1] == 1:
@@ -74,10 +73,10 @@ def _rivals(
     return ends[1:], ours, shares * naive(_past(own, length), len(ours), generator)
 
 
-def score(fit: "Fit", later: Any, ahead: Any, seed: int) -> pd.DataFrame:
+def score(fit: Optimum, later: Any, ahead: Any, seed: int) -> pd.DataFrame:
     if fit.data.max().min() < 1 and fit.likelihood == "least_squares":
         raise Refusal("The score is for counts. Fit numbers of people rather than shares.")
-    paths, generator, tables = fit.sample(ahead, DRAWS, seed), np.random.default_rng(seed), {}
+    paths, generator, tables = sample(fit, ahead, DRAWS, seed), np.random.default_rng(seed), {}
     for name, (_, counted) in zip(fit.data, fit.problem.quantities, strict=True):
         draws = paths[name] if paths.columns.nlevels > 1 else paths
         ends, ours, rival = _rivals(fit.data[name], draws, counted, generator)

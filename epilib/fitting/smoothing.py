@@ -12,7 +12,8 @@ import scipy.linalg
 
 from .drift import JUMP, Smoothness
 from .optimise import jacobian, minimise
-from .problem import Problem, Tuning
+from .problem import Problem
+from .unknowns import Tuning
 
 Array = np.ndarray
 SPREADS = np.geomspace(0.002, 1, 19)

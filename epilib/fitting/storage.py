@@ -15,7 +15,8 @@ from .. import files
 from ..checks import Refusal
 from ..model import Model
 from .drift import Smoothness
-from .problem import Problem, Tuning
+from .problem import Problem
+from .unknowns import Tuning
 
 FORMAT, VERSIONS = "epilib fit", (1, 2)
 

@@ -10,7 +10,8 @@ from collections.abc import Callable
 
 from epilib.checks import suggest
 from epilib.resources import INSTALLED, ROOT
-from epilib.runner import notebooks, options
+from epilib.runner import options
+from epilib.runner.running import notebooks
 
 USAGE = """\
 usage: epilib {run,new,cases} ...
@@ -23,12 +24,12 @@ usage: epilib {run,new,cases} ...
 
 # The module that does each mode of `epilib run`, and its function.
 MODES = {
-    None: ("regenerate", "regenerate"),
-    "check": ("regenerate", "check"),
-    "scenarios": ("batch", "run_batch"),
-    "test": ("testing", "run_tests"),
-    "lab": ("serve", "lab"),
-    "dashboard": ("serve", "dashboard"),
+    None: ("record.regenerate", "regenerate"),
+    "check": ("record.regenerate", "check"),
+    "scenarios": ("batches.batch", "run_batch"),
+    "test": ("record.testing", "run_tests"),
+    "lab": ("serving.servers", "lab"),
+    "dashboard": ("serving.servers", "dashboard"),
 }
 
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import psutil
 
 from epilib.resources import ROOT
-from epilib.runner.notebooks import METADATA
-from epilib.runner.processes import is_alive
+from epilib.runner.running.notebooks import METADATA
+from epilib.runner.running.processes import is_alive
 
 PARAMETERS = """\
 beta = 0.5  # transmission rate

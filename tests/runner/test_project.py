@@ -10,8 +10,9 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from epilib.resources import ROOT
-from epilib.runner import replication, results, verdicts
-from epilib.runner.notebooks import FIGURES, papers
+from epilib.runner.publishing import replication, scoreboard
+from epilib.runner.record import results
+from epilib.runner.running.notebooks import FIGURES, papers
 from epilib.verdicts import VERDICTS
 
 from .stand_in import read_rows
@@ -55,7 +56,7 @@ def test_the_citation_file_has_our_version_and_a_reference_a_paper():
 
 def test_the_readme_scoreboard_counts_the_stored_claims():
     board = read("README.md").split("<!-- scoreboard -->")[1].split("<!-- /scoreboard -->")[0]
-    assert board.strip() == verdicts.overview(results.all_stored(), ROOT)
+    assert board.strip() == scoreboard.overview(results.all_stored(), ROOT)
     claims = board.split("\n\n")[1]
     *rows, total = [line.strip("| ").split(" | ") for line in claims.splitlines()[2:]]
     overall = Counter()

@@ -1,0 +1,242 @@
+"""What a fit is asked to find: the unknowns, their bounds, and their coordinates."""
+
+import copy
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from ..checks import Refusal
+from ..model import Model
+from .counts import model_time, table_of
+from .drift import Drift, Smoothness
+from .likelihoods import LIKELIHOODS
+from .weekdays import DAYS, Rhythm
+
+Array = np.ndarray
+Bounds = dict[str, tuple[float, float]]
+DISPERSION = (1e-6, 10.0)
+WEEKDAY = (1e-3, 1e3)  # the bounds of a weekday's factor
+
+
+class Tuning(NamedTuple):
+    """What a fit with a drift or a rhythm learns beside its unknowns."""
+
+    smoothness: Smoothness = Smoothness()
+    spare: float = 1.0  # the share of the counts' freedom that the unknowns leave
+    scale: float = 0.0  # for least squares, a count's standard deviation
+
+
+class Unknowns:
+    """See `fit` for the arguments.
+
+    The unknowns are the `free` ones and the dispersions, then any weekday factors and knots.
+    The optimiser works in coordinates `u`: the logarithm of an unknown whose positive bounds span
+    a factor of 100 or more, and otherwise the unknown as a share of its range.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        data: Any,
+        observe: Any,
+        free: Mapping[str, tuple[float, float]],
+        likelihood: str,
+        options: Mapping[str, Any],
+        varying: str | None = None,
+        weekday: bool = False,
+    ) -> None:
+        self.model, self.data, self.options = model, table_of(data), dict(options)
+        self.likelihood = checks.known("likelihood", likelihood, LIKELIHOODS)
+        series = list(self.data.columns)
+        if isinstance(observe, Mapping):
+            observe = [observe[checks.known("series", k, observe, "observe")] for k in series]
+        observe = [observe] if isinstance(observe, str) else list(observe)
+        if len(observe) != len(series):
+            raise Refusal(f"observe needs one entry for each series: {', '.join(series)}.")
+        self.observe = dict(zip(series, observe, strict=True))
+        self._read_observations()
+        self.varying, self.weekday = varying or None, bool(weekday)
+        self.flexible, self.tuning = bool(varying or weekday), Tuning()
+        # Least squares alone leaves its scale to the F distribution.
+        self.free_scale = likelihood == "least_squares" and not self.flexible
+
+        bounds = self._read_bounds(free)
+        self.shown = list(bounds)
+        counts = self.data.to_numpy()
+        self.seen = ~np.isnan(counts)
+        if self.seen.sum() <= len(bounds) or len(self.data) < 2:
+            raise Refusal(
+                f"Too few points: {self.seen.sum()} counts cannot determine {len(bounds)} "
+                "unknowns. Give more data, or free fewer parameters."
+            )
+        for name, column in self.data.items():
+            if not column.count() or not (counts > 0).any():
+                raise Refusal(f"The counts in {name!r} are all zeros or missing: nothing to fit.")
+        self._read_interventions()
+        self._read_rhythms(bounds)
+        self._read_drift(bounds)
+        self.y, self.series = counts[self.seen], self.seen.nonzero()[1]
+        self.names = list(bounds)
+        self.shaping = np.array(
+            [name in self.free or name not in self.shown for name in self.names]
+        )
+        low, high = np.array(list(bounds.values())).T
+        self.logarithmic = (low > 0) & (high >= 100 * low)
+        self.logarithmic[self.knots] = True
+        self._bound(low, high)
+
+    def _read_observations(self) -> None:
+        """A flow, "S -> I" or "->: any rate", becomes a counter in the solved model."""
+        self.solved: Model = self.model
+        self.quantities: list[tuple[Any, bool]] = []  # each with whether it is a counter
+        for i, text in enumerate(self.observe.values()):
+            counted = "->" in str(text)
+            if counted:
+                arrow, _, rate = text.partition(":")
+                if rate and arrow.strip() != "->":
+                    self.model.flows_between(arrow)
+                self.solved = self.solved.with_counter(f"counted_{i}", rate or arrow)
+            quantity = self.solved.expression(f"counted_{i}" if counted else text)
+            if quantity.has(*self.model.lags):
+                raise Refusal(f"Observe a delayed term as a flow, not as {text!r}.")
+            self.quantities.append((quantity, counted))
+
+    def _read_bounds(self, free: Mapping[str, tuple[float, float]]) -> Bounds:
+        if not isinstance(free, Mapping) or not free:
+            raise Refusal("Name the unknowns with their bounds, as in free={'beta': (0, 5)}.")
+        bounds = {}
+        for key, pair in free.items():
+            name, timed, _ = (part.strip() for part in str(key).partition("@"))
+            if timed:
+                checks.known("parameter", name, self.model.parameters, "free")
+            else:
+                checks.known("parameter or state", key, [*self.model.values, "reporting"], "free")
+            if np.shape(pair) != (2,):
+                raise Refusal(f"The bounds of {key} must be a pair (lower, upper), not {pair!r}.")
+            signed = name in self.model.signed
+            low, high = (checks.number(f"A bound of {key}", bound, signed=signed) for bound in pair)
+            if low >= high:
+                raise Refusal(f"The lower bound of {key} must be below its upper bound.")
+            bounds[key] = low, high
+        self.free = dict(bounds)
+        if self.likelihood == "negative_binomial":
+            bounds |= {f"dispersion{self._suffix(k)}": DISPERSION for k in self.observe}
+        return bounds
+
+    def _suffix(self, series: str) -> str:
+        return f"_{series}" if len(self.observe) > 1 else ""
+
+    def _read_interventions(self) -> None:
+        """The time and the parameter of each unknown such as "beta@25" or "beta@2020-03-10"."""
+        index = self.data.index
+        last = model_time(index, index[0])[-1]
+        self.interventions: dict[str, tuple[float, str]] = {}
+        for key in (key for key in self.free if "@" in key):
+            name, _, when = (part.strip() for part in key.partition("@"))
+            if re.fullmatch(r"\d+\.?\d*(e[-+]?\d+)?", when):
+                time = float(when)
+            elif index.dtype.kind != "M":
+                raise Refusal(f"The counts have no dates, so give {key} a time, as in 'beta@25'.")
+            else:
+                try:
+                    date = pd.to_datetime(when, format="%Y-%m-%d").tz_localize(index.tz)
+                except ValueError:
+                    raise Refusal(
+                        f"Write the date in {key} as year-month-day, as in 2020-03-10."
+                    ) from None
+                time = (date - index[0]) / pd.Timedelta(days=1)
+            if not 0 < time < last:
+                raise Refusal(f"{key} must fall after the start and before the last count.")
+            if (time, name) in self.interventions.values():
+                raise Refusal(f"{name} changes twice at time {time:g}.")
+            self.interventions[key] = time, name
+            self._let_change(name)
+
+    def _let_change(self, name: str) -> None:
+        """A model that knows of the change gives delayed quantities their earlier values."""
+        if all(change.parameter != name for change in self.solved.changes):
+            self.solved = self.solved.with_changes({f"{name}@0": "+0%"})
+
+    def _read_rhythms(self, bounds: Bounds) -> None:
+        self.rhythms: dict[int, tuple[Rhythm, slice]] = {}
+        for j, (name, counts) in enumerate(self.data.items() if self.weekday else ()):
+            if self.quantities[j][1]:
+                rhythm = Rhythm(counts)
+                self.rhythms[j] = rhythm, slice(len(bounds), len(bounds) + 7)
+                bounds |= {f"on {day}{self._suffix(str(name))}": WEEKDAY for day in DAYS}
+                self.seen[:, j] &= ~rhythm.silent
+        if self.weekday and not self.rhythms:
+            raise Refusal("weekday=True is for new counts. Observe a flow, such as 'E -> I'.")
+
+    def _read_drift(self, bounds: Bounds) -> None:
+        self.drift, self.knots = None, np.empty(0, int)
+        if not (name := self.varying):
+            return
+        checks.known("parameter", name, self.model.parameters, "varying")
+        if name not in self.free or self.free[name][0] < 0:
+            raise Refusal(
+                f"To let {name} vary, give it bounds from zero up: free={{{name!r}: (0, 5)}}."
+            )
+        fixed = [c for c in self.model.changes if c.parameter == name and not c.factor]
+        if fixed or name in (other for _, other in self.interventions.values()):
+            raise Refusal(
+                f"A varying {name} finds its own jumps; drop the {name}@... that sets a value."
+            )
+        if self.seen.any(axis=1).sum() < 6:
+            raise Refusal(f"Too few points: a varying {name} needs counts at six times or more.")
+        index = self.data.index
+        unit = "day" if index.dtype.kind == "M" else self.model.time_unit
+        self.drift = Drift(name, model_time(index, index[0]), unit)
+        low, high = self.free[name]
+        bounds[name] = max(low, 1e-5 * high), high  # its logarithm drifts
+        later = range(len(bounds), len(bounds) + len(self.drift.knots) - 1)
+        self.knots = np.array([list(bounds).index(name), *later])
+        bounds |= {f"{name}({time:g})": bounds[name] for time in self.drift.knots[1:]}
+        self._let_change(name)
+
+    def _bound(self, low: Array, high: Array) -> None:
+        self.low, self.high = low, high
+        self._origin = self._warp(low)
+        self.span = self._warp(high) - self._origin
+
+    def widened(self) -> Self:
+        """The problem with more room beyond each bound that was a choice, as zero is not."""
+        wider, room = copy.copy(self), self.high - self.low
+        low = np.where(self.low < 0, self.low - room, self.low / 2)
+        high = np.where(self.high > 0, 2 * self.high, self.high + room)
+        chosen = self.shaping & (np.array(self.names) != "reporting")
+        wider._bound(
+            np.where(self.shaping, low, self.low),
+            np.where(chosen | (self.high < 1), high, self.high),
+        )
+        return wider
+
+    def _warp(self, values: Array) -> Array:
+        return np.where(self.logarithmic, np.log(np.maximum(values, 1e-300)), values)
+
+    def to_unit(self, values: Array) -> Array:
+        return np.clip((self._warp(values) - self._origin) / self.span, 0, 1)
+
+    def from_unit(self, u: Array) -> Array:
+        values = self._origin + u * self.span
+        return np.clip(np.exp(values, out=values, where=self.logarithmic), self.low, self.high)
+
+    def guess(self) -> Array:
+        """The model's own values, as a starting point."""
+        own = {"reporting": 0.5} | self.model.values
+        values = [own.get(name.partition("@")[0].strip(), 0.1) for name in self.shown]
+        return self.level(self.to_unit(np.resize(values, len(self.names)))[None])[0]
+
+    def level(self, u: Array) -> Array:
+        """The points with no drift and no rhythm."""
+        u = u.copy()
+        u[:, len(self.shown) :] = 0.5
+        u[:, self.knots] = u[:, self.knots[:1]]
+        return u
+
+    def dispersions(self, values: Array, series: Array) -> Array:
+        return values[:, len(self.free) + series] if len(self.shown) > len(self.free) else values

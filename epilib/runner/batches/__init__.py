@@ -1,0 +1,1 @@
+"""Run one notebook for each row of a scenario file."""

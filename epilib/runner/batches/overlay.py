@@ -1,0 +1,144 @@
+"""One table and one overlay figure for a batch of scenarios."""
+
+import csv
+import io
+import itertools
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+from epilib.files import write
+from epilib.report import style
+from epilib.runner.publishing.markup import escape, table
+from epilib.runner.publishing.replication import MARK
+from epilib.runner.record.results import Results
+from epilib.runner.running.jobs import Job
+
+LONGEST_LEGEND = 30
+
+
+def write_comparison(jobs: list[Job], done: dict[Job, Results], out: Path) -> Path:
+    """Write ``comparison.csv``, ``comparison.md`` and ``overlay.*``; return the first."""
+    header, rows = _comparison(jobs, done)
+    files: dict[Path, bytes | str] = {out / "comparison.csv": _csv([header, *rows])}
+    curves = {
+        job.label: pd.read_csv(path, encoding="utf-8")
+        for job, results in done.items()
+        if (path := results.folder / "extra_curves.csv").is_file()
+    }
+    if curves:
+        figure = overlay(curves)
+        files[out / "overlay.png"] = style.png(figure)
+        if (kind := jobs[0].format) != "png":
+            figure.savefig(picture := io.BytesIO(), format=kind)
+            files[out / f"overlay.{kind}"] = picture.getvalue()
+        plotted = pd.concat({_inert(name): frame for name, frame in curves.items()}, names=["name"])
+        files[out / "overlay.csv"] = plotted.droplevel(1).to_csv(lineterminator="\n")
+
+    shown = [[_rounded(cell) for cell in row] for row in rows]
+    for job, row in zip(jobs, shown, strict=True):
+        row[0] = escape(job.label)
+        if job in done:
+            address = quote(f"{done[job].folder.name}/{job.notebook.path.name}")
+            row[0] = f"[{row[0]}]({address})"
+    parts = [f"<!-- {MARK} -->", f"# Scenarios: {jobs[0].notebook.title}"]
+    parts += [table([escape(title) for title in header], shown)]
+    parts += ["![The scenarios' curves, overlaid](overlay.png)"] if curves else []
+    write(files | {out / "comparison.md": "\n\n".join(parts) + "\n"})
+    for kind in ("png", "pdf", "svg", "csv"):
+        # An overlay of earlier scenarios must not pass for that of the present ones.
+        if (path := out / f"overlay.{kind}") not in files:
+            path.unlink(missing_ok=True)
+    return out / "comparison.csv"
+
+
+def _comparison(jobs: list[Job], done: dict[Job, Results]) -> tuple[list[str], list[list[Any]]]:
+    """A row a scenario: the parameters that any of them changes, then the headline numbers."""
+    defaults = jobs[0].notebook.defaults
+    settings = [_flat(job.parameters) for job in jobs]
+    summaries = [
+        {row["quantity"]: row["value"] for row in done[job].rows("extra_summary.csv")}
+        if job in done
+        else {}
+        for job in jobs
+    ]
+    changed = list(dict.fromkeys(name for values in settings for name in values))
+    quantities = list(dict.fromkeys(name for values in summaries for name in values))
+    rows = [
+        [
+            _inert(job.label),
+            "done" if job in done else "failed",
+            *(values.get(name, defaults.get(name, "")) for name in changed),
+            *(summary.get(name, "") for name in quantities),
+        ]
+        for job, values, summary in zip(jobs, settings, summaries, strict=True)
+    ]
+    return ["name", "status", *changed, *quantities], rows
+
+
+def _flat(parameters: dict[str, Any]) -> dict[str, Any]:
+    """Interventions get a column each, as in the scenario file."""
+    if not isinstance(changes := parameters.get("changes"), dict):
+        return parameters
+    return {name: value for name, value in parameters.items() if name != "changes"} | changes
+
+
+def overlay(curves: dict[str, pd.DataFrame]) -> Figure:
+    """A panel for each column after the first, and in it a line for each scenario."""
+    style.use_style()
+    panels = list(dict.fromkeys(name for frame in curves.values() for name in frame.columns[1:]))
+    columns = 2 if len(panels) > 1 else 1
+    rows = max(1, math.ceil(len(panels) / columns))
+    named = len(curves) <= LONGEST_LEGEND
+    height = 3.2 * rows + 0.25 * math.ceil(len(curves) / (columns + 1)) * named + 0.3
+    grid = list(np.ravel(style.axes(rows, columns, size=(4 + 3 * columns, height))))
+    figure, lines = grid[0].figure, {}
+    # A scenario keeps its look in every panel, even if it lacks one of them.
+    looks = dict(zip(curves, itertools.cycle(matplotlib.rcParams["axes.prop_cycle"])))
+    for axes, panel in zip(grid, panels, strict=False):
+        for name, frame in curves.items():
+            if panel not in frame:
+                continue
+            x = frame.iloc[:, 0]
+            if not pd.api.types.is_numeric_dtype(x):
+                x = pd.to_datetime(x)
+                axes.xaxis.set_major_locator(days := AutoDateLocator())
+                axes.xaxis.set_major_formatter(ConciseDateFormatter(days))
+            [lines[name]] = axes.plot(x, frame[panel], **looks[name])
+            axes.set(xlabel=x.name, ylabel=panel)
+    for spare in grid[len(panels) :]:
+        spare.set_visible(False)
+    if named and lines:
+        legend = figure.legend(
+            lines.values(), ["x"] * len(lines), loc="outside lower center", ncols=columns + 1
+        )
+        # A name is text: neither $ nor a leading _ may mean anything to Matplotlib.
+        for text, name in zip(legend.get_texts(), lines, strict=True):
+            text.set(text=textwrap.fill(name, 40, max_lines=2), parse_math=False)
+    return figure
+
+
+def _inert(name: str) -> str:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
+
+
+def _rounded(cell: Any) -> str:
+    try:
+        return f"{float(str(cell)):.6g}"
+    except ValueError:
+        return escape(str(cell))
+
+
+def _csv(rows: Iterable[Sequence[Any]]) -> str:
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    return text.getvalue()

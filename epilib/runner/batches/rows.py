@@ -1,0 +1,175 @@
+"""The rows of a scenario file, CSV or YAML, with their cells still as they were typed."""
+
+import csv
+import io
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import yaml
+
+from epilib.cases.names import fold
+from epilib.checks import Refusal
+from epilib.runner.running.parameters import Numeral
+
+MOST_PROBLEMS = 20
+DELIMITERS = ",;\t|"
+# 1.250 is either a little over one or well over a thousand.
+GROUPED = r"[-+]?[1-9]\d{0,2}([.,])\d{3}"
+
+
+@dataclass(frozen=True)
+class Row:
+    """A scenario as written: where it is in the file, and its cells by column."""
+
+    place: str
+    cells: list[tuple[str, Any]]
+
+
+class Numerals:
+    """Reads decimal commas and thousands separators, without guessing where both would do."""
+
+    def __init__(self, cells: list[str], delimiter: str) -> None:
+        self.native = {",": ".", ";": ","}.get(delimiter)
+        self.shown = {  # the decimal marks of the numbers that leave no doubt
+            match[1]
+            for plain in (cell.strip("%") for cell in cells)
+            if (match := re.fullmatch(r"[-+]?\d*([.,])\d+([eE][-+]?\d+)?", plain))
+            and not re.fullmatch(GROUPED, plain)
+        }
+
+    def reader(self, whole: bool, notes: list[str]) -> Numeral:
+        """The rewriting for one cell; `whole` says that its parameter takes no fraction."""
+
+        def numeral(text: str) -> str:
+            text = re.sub(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d))", "", text)
+            if lone := re.fullmatch(GROUPED, text):
+                mark, digits = lone[1], text.replace(lone[1], "")
+                contradicted = bool(self.shown) and mark not in self.shown
+                decimal = mark == self.native or self.shown == {mark}
+                # 1,200 days cannot be 1.2, whereas 1,000 could be 1.
+                if whole and (contradicted or not decimal and not text.endswith("000")):
+                    notes.append(f"{text!r} stands for a whole number, so it was read as {digits}.")
+                    return digits
+                if not decimal:
+                    raise Refusal(
+                        f"{text!r} could be {digits} or a decimal; write {digits} or {text}0"
+                    )
+            elif grouped := re.fullmatch(GROUPED + r"(\1\d{3})*((?!\1)[.,]\d+)?", text):
+                text = text.replace(grouped[1], "")
+            return text.replace(",", ".")
+
+        return numeral
+
+
+def listed(problems: list[str]) -> str:
+    shown, more = problems[:MOST_PROBLEMS], len(problems) - MOST_PROBLEMS
+    return "\n  ".join(["nothing was run.", *shown, *([f"and {more} more"] if more > 0 else [])])
+
+
+def csv_rows(
+    text: str, key: Callable[[str], str | None], notes: list[str]
+) -> tuple[list[Row], Numerals]:
+    """`key` says what a column sets, if anything, and refuses a header that it does not know."""
+    top, delimiter = _header(text)
+    reader = csv.reader(
+        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
+    try:
+        lines = [(number, [cell.strip() for cell in row]) for number, row in enumerate(reader, 1)]
+    except csv.Error as error:
+        raise Refusal(f"row {reader.line_num}: check the quotation marks ({error})") from None
+    notes += [
+        f"Row {number} is above the header, so it was taken for a title and left out."
+        for number, row in lines[: top - 1]
+        if any(re.fullmatch(r"[-+%]*\d[\d.,%]*", cell) for cell in row[1:])
+    ]
+    header, body = lines[top - 1][1], [(number, row) for number, row in lines[top:] if any(row)]
+
+    problems = []
+    keys: dict[int, str] = {}
+    for position, column in enumerate(header):
+        try:
+            if column and (found := key(column)):
+                if found in keys.values():
+                    raise Refusal("it is given twice")
+                keys[position] = found
+        except Refusal as error:
+            problems.append(f"row {top}, column {column!r}: {error}")
+    for number, row in body:
+        problems += [
+            f"row {number}, column {position + 1}: {cell!r} has no heading"
+            + ("; is a comma in this row a decimal comma?" if delimiter == "," else "")
+            for position, cell in enumerate(row)
+            if cell and not any(header[position : position + 1])
+        ]
+        # Split at its comma, 0,9 would set 0 and leave 9 as a remark.
+        problems += [
+            f"row {number}, column {header[i]!r}: the remark {row[i]!r} is a number; "
+            f"is {row[i - 1]},{row[i]} one value, with a decimal comma or a thousands separator?"
+            for i in range(1, min(len(row), len(header)))
+            if delimiter == "," and header[i] and i not in keys and i - 1 in keys and not problems
+            if re.fullmatch(r"[-+]?\d+,\d+%?", f"{row[i - 1]},{row[i]}")
+        ]
+    if problems:
+        raise Refusal(listed(problems))
+    rows = [
+        Row(f"row {number}", [(header[i], cell) for i, cell in enumerate(row) if i in keys])
+        for number, row in body
+    ]
+    values = [cell for row in rows for column, cell in row.cells if fold(column) != "name"]
+    return rows, Numerals(values, delimiter)
+
+
+def _header(text: str) -> tuple[int, str]:
+    """The number of the first row with a cell `name`, and the delimiter that sets that cell off."""
+    if not text.strip():
+        raise Refusal("it holds no scenarios")
+    found = []
+    for delimiter in DELIMITERS:
+        rows = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+        try:
+            found += [
+                (number, -len(row), DELIMITERS.index(delimiter))
+                for number, row in enumerate(rows, 1)
+                if "name" in map(fold, row)
+            ]
+        except csv.Error:  # perhaps only the wrong delimiter
+            continue
+    if not found:
+        raise Refusal("there is no column 'name'")
+    number, _, choice = min(found)
+    return number, DELIMITERS[choice]
+
+
+def yaml_rows(text: str) -> list[Row]:
+    """A list of mappings that each have a name, or a mapping from names to parameters."""
+    # Nodes, not values: they keep line numbers and repeated keys, and 1e-10 or `no` as typed.
+    root = yaml.compose(text, yaml.SafeLoader)
+    if isinstance(root, yaml.MappingNode) and [key.value for key, _ in root.value] == ["scenarios"]:
+        root = root.value[0][1]
+    if root is None:
+        return []
+    if isinstance(root, yaml.ScalarNode):
+        raise Refusal("expected a list of scenarios, each with a name")
+    rows = []
+    for number, item in enumerate(root.value, 1):
+        name, node = item if isinstance(item, tuple) else (None, item)
+        place = f"row {number} (line {(name or node).start_mark.line + 1})"
+        if not isinstance(node, yaml.MappingNode) and _plain(node) != "":
+            raise Refusal(f"{place}: expected lines of the form `parameter: value`")
+        pairs = node.value if isinstance(node, yaml.MappingNode) else []
+        cells = [(str(key.value), _plain(value)) for key, value in pairs]
+        rows.append(Row(place, ([("name", _plain(name))] if name else []) + cells))
+    return rows
+
+
+def _plain(node: yaml.Node, depth: int = 0) -> Any:
+    if depth > 4:
+        raise Refusal(f"line {node.start_mark.line + 1}: the value is nested too deeply")
+    if isinstance(node, yaml.SequenceNode):
+        return [_plain(item, depth + 1) for item in node.value]
+    if isinstance(node, yaml.MappingNode):
+        return {str(key.value): _plain(value, depth + 1) for key, value in node.value}
+    return "" if node.tag.endswith(":null") and not depth else node.value

@@ -1,0 +1,1 @@
+"""Turn the record into the replication report and the book."""

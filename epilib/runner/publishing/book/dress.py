@@ -1,0 +1,49 @@
+"""What the book adds to a page: colours for verdicts, and the words on folded cells."""
+
+import copy
+import re
+from collections.abc import Callable
+from typing import Any
+
+from epilib.runner.running.notebooks import document
+from epilib.verdicts import STATUSES, VERDICTS
+
+WORDS = "|".join(name.replace("_", " ") for name in (*VERDICTS, *STATUSES))
+VERDICT = re.compile(rf"(\*\*?)({WORDS})(:?)\1", re.IGNORECASE)
+SOLUTION = {"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
+
+
+def dressed_text(text: str) -> str:
+    """Give each verdict in bold or italic a class of its own."""
+    return VERDICT.sub(
+        lambda m: f"[{m[2]}]{{.verdict .{m[2].lower().replace(' ', '-')}}}{m[3]}", text
+    )
+
+
+def dressed_notebook(
+    cells: list[dict[str, Any]], title: str, plotly: str, prose: Callable[[str], str]
+) -> dict[str, Any]:
+    """A notebook for MyST, with `prose` applied to all its Markdown, outputs included.
+
+    `plotly` is the address of that library, as seen from the page.
+    """
+    cells = copy.deepcopy(cells)
+    if not any(
+        cell["cell_type"] == "markdown" and re.search("(?m)^# ", cell["source"]) for cell in cells
+    ):
+        cells.insert(0, {"cell_type": "markdown", "source": f"# {title}"})
+    for cell in cells:
+        metadata = cell.setdefault("metadata", {})
+        if cell["cell_type"] == "markdown":
+            cell["source"] = prose(cell["source"])
+        if "solution" in metadata.get("tags", []):
+            metadata |= {"tags": ["hide-cell"], "mystnb": SOLUTION}
+        for output in cell.get("outputs", []):
+            data = output.get("data", {})
+            if "text/markdown" in data:
+                data["text/markdown"] = prose("".join(data["text/markdown"]))
+            if output.get("metadata", {}).get("replay"):
+                data["text/html"] = f'<script src="{plotly}"></script>' + "".join(data["text/html"])
+            if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
+                metadata.setdefault("mystnb", {}).setdefault("image", {"alt": alt})
+    return document(cells)

@@ -1,0 +1,127 @@
+"""Lay out the book's sources as the repository is laid out, so that links work in both."""
+
+import json
+import posixpath
+import re
+from functools import partial
+from pathlib import Path
+from urllib.parse import quote, unquote, urlsplit
+
+from epilib.files import write
+from epilib.resources import ROOT
+from epilib.runner.publishing import replication, scoreboard
+from epilib.runner.publishing.book.dress import dressed_notebook, dressed_text
+from epilib.runner.publishing.book.replays import run_panels
+from epilib.runner.record.filing import RECORD
+from epilib.runner.record.results import Results, all_stored
+from epilib.runner.running.notebooks import Notebook, templates
+
+LINK = re.compile(r"!?\[((?:\\.|[^\[\]\\])*)\]\(([^()\s]+)\)")
+WELCOME = """\
+epilib replicates theses and papers in mathematical epidemiology. This page says what holds, by
+[one set of rules](docs/verdicts.md), and each paper has a lecture that shows why. To run them, or
+to bring your own model or data, [start here](README.md)."""
+PLOTLY = "_static/plotly.min.js"
+TURKISH = "docs/hizli-baslangic.md"
+MODULES = {"epilib": "Models, solvers and fits", "epilib.report": "Figures, tables and verdicts"}
+MODULES["epilib.widgets"] = "Panels"
+
+
+def gather(papers: list[Results], source: Path, workers: int | None) -> dict[str, bytes]:
+    """Write the sources, and return the notebooks to offer for download, by their place.
+
+    A run of only some papers, or with other values, gets its report and notebooks alone.
+    """
+    whole = papers == all_stored()
+    notebooks = {f"notebooks/{paper.notebook.path.name}": paper.notebook for paper in papers}
+    lectures = list(notebooks)
+    starters = {f"notebooks/templates/{one.path.name}": one for one in templates() if whole}
+    copies = [_copy(paper, source) for paper in papers]
+    report, _, gallery = replication.report(copies, source).partition("\n## Gallery")
+    pages = {"index.md": report, "gallery.md": "# Gallery" + gallery.replace("\n###", "\n##")}
+    contents = {"The papers": lectures}
+    if any(paper.verdicts for paper in papers):
+        pages["claims.md"] = scoreboard.every_claim(copies, source)
+        lectures.append("claims.md")
+    lectures.append("gallery.md")
+    if whole:
+        pages["index.md"] = report.replace(scoreboard.CAVEAT, f"{WELCOME}\n\n{scoreboard.CAVEAT}")
+        manual, reference = _manual(), _reference()
+        pages |= manual | reference
+        contents |= {
+            "Your own work": sorted(starters, reverse=True),
+            "Manual": [name for name in manual if name != TURKISH],
+            "Türkçe": [name for name in manual if name == TURKISH],
+            "Reference": list(reference),
+        }
+    for caption, names in contents.items():
+        lines = ["```{toctree}", ":hidden:", f":caption: {caption}", *names, "```"]
+        pages["index.md"] += "\n" + "\n".join(lines) + "\n" if names else ""
+
+    shown = run_panels(papers, list(starters.values()), workers)
+    notebooks |= starters
+    present = {*pages, *notebooks}
+
+    def linked(text: str, page: str) -> str:
+        return LINK.sub(lambda link: _link(link, page, source, present, whole), dressed_text(text))
+
+    files = {source / page: linked(text, page) for page, text in pages.items()}
+    for page, notebook in notebooks.items():
+        plotly = "../" * page.count("/") + PLOTLY
+        document = dressed_notebook(
+            shown[notebook], notebook.title, plotly, partial(linked, page=page)
+        )
+        files[source / page] = json.dumps(document)
+    write(files)
+    return {page: notebook.content for page, notebook in notebooks.items()}
+
+
+def _copy(paper: Results, source: Path) -> Results:
+    """A paper's outputs, where the repository would keep them."""
+    folder, notebook = source / "figures" / paper.name, paper.notebook
+    files = [*paper.files, *paper.folder.glob(RECORD)]
+    write({folder / path.name: path.read_bytes() for path in files})
+    write({source / "notebooks" / notebook.path.name: notebook.content})
+    return Results(Notebook(source / "notebooks" / notebook.path.name), folder)
+
+
+def _manual() -> dict[str, str]:
+    """The README, less the scoreboard that the report has, and the pages in its table's order."""
+    readme = (ROOT / "README.md").read_text("utf-8")
+    table = readme.rpartition("## Manual")[2]
+    found = [path.relative_to(ROOT).as_posix() for path in ROOT.glob("docs/*.md")]
+    found += [path.relative_to(ROOT).as_posix() for path in ROOT.glob("data/README.md")]
+    found.sort(key=lambda name: table.find(f"({name})"))
+    readme = replication.SCOREBOARD.sub("See the [replication report](index.md).\n", readme)
+    readme = readme.replace("# epilib\n", "# Getting started\n", 1)
+    return {"README.md": readme} | {name: (ROOT / name).read_text("utf-8") for name in found}
+
+
+def _reference() -> dict[str, str]:
+    options = "\n   :members:\n   :imported-members:\n   :inherited-members: BaseException, object\n   :undoc-members:\n"
+    return {
+        f"reference/{module}.rst": f"{title}\n{'=' * len(title)}\n\n.. automodule:: {module}{options}"
+        for module, title in MODULES.items()
+    }
+
+
+def _link(link: re.Match[str], page: str, source: Path, pages: set[str], whole: bool) -> str:
+    """A link as the book needs it. A file that it names is brought along."""
+    address = urlsplit(link[2])
+    if address.scheme:
+        return link[0]
+    folder = posixpath.dirname(page)
+    target = (
+        posixpath.normpath(posixpath.join(folder, unquote(address.path))) if address.path else page
+    )
+    target = "index.md" if target == "figures/README.md" else target
+    if target in pages:
+        # Jupyter names a heading by its words, and MyST as GitHub does.
+        heading = re.sub(r"[^\w-]", "", unquote(address.fragment).lower())
+        path = quote(posixpath.relpath(target, folder or "."))
+        return link[0].removesuffix(f"({link[2]})") + f"({path}{'#' * bool(heading)}{heading})"
+    is_download = not target.startswith("..") and not target.endswith((".md", ".ipynb"))
+    if is_download and not (source / target).exists() and (ROOT / target).is_file():
+        write({source / target: (ROOT / target).read_bytes()})
+    # In the whole book Sphinx must warn of a broken link. A part of it lacks pages on purpose.
+    return link[0] if whole or (is_download and (source / target).is_file()) else link[1]

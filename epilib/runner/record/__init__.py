@@ -1,0 +1,1 @@
+"""Keep and check the record: the stored notebooks, figures, tables and verdicts."""

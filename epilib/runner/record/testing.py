@@ -1,0 +1,54 @@
+"""``--test``, and the pytest plug-in that makes nbval strict."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from argparse import Namespace
+from pathlib import Path
+
+import pytest
+
+from epilib.resources import INSTALLED, ROOT
+from epilib.runner.record.differences import lacks_outputs
+from epilib.runner.running.notebooks import NOTEBOOKS, Notebook
+from epilib.runner.running.processes import environment, supervise
+
+
+def run_tests(notebooks: list[Notebook], options: Namespace) -> int:
+    """Everything; or nbval alone, on named notebooks and in an installed package."""
+    command = [sys.executable, "-m", "pytest", "-p", __name__, "--nbval", "--nbval-current-env"]
+    if options.notebooks or INSTALLED:
+        command += ["-p", "no:cacheprovider", *(str(notebook.path) for notebook in notebooks)]
+    return supervise(subprocess.Popen(command + options.pytest, cwd=ROOT, env=environment()))
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    """Give nbval's kernels the environment in which the outputs were stored."""
+    profile = tempfile.TemporaryDirectory(prefix="epilib-", ignore_cleanup_errors=True)
+    config.add_cleanup(profile.cleanup)
+    variables = environment() | {"IPYTHONDIR": profile.name}
+    for name in os.environ.keys() - variables.keys():
+        del os.environ[name]
+    os.environ.update(variables)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_call(item: pytest.Item) -> None:
+    """Fail a paper's cell that nbval ran but compared with nothing."""
+    if not _is_cell_of_paper(item):
+        return
+    if lacks_outputs(item.cell):  # type: ignore[attr-defined]
+        item.raise_cell_error(  # type: ignore[attr-defined]
+            "stored without its output; `python run_all.py` stores it"
+        )
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    """A paper's cell cannot excuse itself with NBVAL_SKIP or NBVAL_IGNORE_OUTPUT."""
+    for item in filter(_is_cell_of_paper, items):
+        item.options.update(skip=False, check=True)  # type: ignore[attr-defined]
+
+
+def _is_cell_of_paper(item: pytest.Item) -> bool:
+    return hasattr(item, "cell") and Path(item.path).resolve().parent == NOTEBOOKS

@@ -1,0 +1,1 @@
+"""Find a notebook, give it parameters, and run it in a process of its own."""

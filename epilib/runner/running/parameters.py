@@ -1,0 +1,193 @@
+"""Turn what was typed into notebook parameters, each of the type of its default."""
+
+import ast
+import math
+import os
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from epilib.checks import suggest
+from epilib.runner.running.notebooks import Notebook
+
+# A Turkish spreadsheet saves its truth values in Turkish.
+TRUTH = dict.fromkeys(["true", "yes", "1", "doğru", "evet"], True) | dict.fromkeys(
+    ["false", "no", "0", "yanlış", "yanliş", "hayır", "hayir"], False
+)
+NOTHING = ("none", "null", "~")
+
+Numeral = Callable[[str], str]
+"""Rewrites a number as Python writes it, for files with decimal commas."""
+
+
+def resolve(notebook: Notebook, settings: Iterable[tuple[str, str]]) -> dict[str, Any]:
+    """The parameters to inject for the pairs given with ``-p``."""
+    # Read even when nothing is set, so that a broken notebook is refused before any other runs.
+    _ = notebook.cells
+    parameters: dict[str, Any] = {}
+    seen = set()
+    for name, text in settings:
+        key = check_name(notebook, name)
+        if key in seen:
+            raise ValueError(f"-p {name} is given twice")
+        seen.add(key)
+        try:
+            assign(parameters, notebook, key, text)
+        except ValueError as error:
+            raise ValueError(f"-p {name}: {error}") from None
+    return parameters
+
+
+def check_name(notebook: Notebook, name: str) -> str:
+    """Refuse what is neither a parameter nor an intervention; return its standard spelling."""
+    defaults = notebook.defaults
+    parameter, at, day = (part.strip() for part in name.partition("@"))
+    if parameter not in defaults:
+        raise ValueError(
+            f"{notebook.name} has no parameter {parameter!r}. {suggest(parameter, defaults)}"
+        )
+    if not at:
+        return parameter
+    if not isinstance(defaults.get("changes"), dict):
+        raise ValueError(
+            f"{notebook.name} takes no interventions such as {name!r}: "
+            "it has no parameter 'changes'"
+        )
+    if not _is_number(defaults[parameter]):
+        raise ValueError(f"{name!r}: only a numeric parameter can change from a given day")
+    if not re.fullmatch(r"[0-9]{1,9}([.,][0-9]+)?", day):
+        raise ValueError(f"{name!r}: the day must be a number from 0 up, as in {parameter}@30")
+    return f"{parameter}@{float(day.replace(',', '.')):.15g}"
+
+
+def assign(
+    parameters: dict[str, Any], notebook: Notebook, name: str, raw: Any, numeral: Numeral = str
+) -> None:
+    """Set one value, under a name from `check_name`. Interventions gather in ``changes``."""
+    default = notebook.defaults.get(name)
+    if "@" in name:
+        changes = parameters.get("changes", notebook.defaults["changes"])
+        parameters["changes"] = changes | {name: _change(raw, numeral)}
+    elif name == "changes" and isinstance(default, dict):
+        parameters["changes"] = dict(parameters.get("changes", {}))
+        for key, value in _container(raw, dict).items():
+            if "@" not in str(key):
+                raise ValueError(f"{key!r} names no day; write it as in beta@30")
+            assign(parameters, notebook, check_name(notebook, key), value, numeral)
+    else:
+        value = _convert(raw, default, numeral)
+        # The kernel works in the notebook's folder, not where the user stands.
+        parameters[name] = os.path.abspath(os.path.expanduser(value)) if is_file(value) else value
+
+
+def is_file(value: Any, folder: Path = Path()) -> bool:
+    """Whether a parameter's value names a file. A bare word never does."""
+    if not isinstance(value, str) or not re.search(r"[./\\]", value):
+        return False
+    try:
+        return (folder / Path(value).expanduser()).is_file()
+    except (OSError, RuntimeError):
+        return False
+
+
+def _convert(raw: Any, like: Any, numeral: Numeral) -> Any:
+    if like is None:
+        return _guess(raw, numeral)
+    if isinstance(like, dict):
+        return {key: _guess(value) for key, value in _container(raw, dict).items()}
+    if isinstance(like, list | tuple):
+        items = _container(raw, list)
+        if like and all(map(_is_number, like)):
+            whole = all(isinstance(item, int) for item in like)
+            return [_convert(item, 0 if whole else 0.0, str) for item in items]
+        if like and all(isinstance(item, str) for item in like):
+            return [_convert(item, "", str) for item in items]
+        return _guess(items)
+    if isinstance(raw, list | tuple | dict):
+        raise ValueError(f"expected a single value, such as {like!r}, not {raw!r}")
+    text = str(raw)
+    if isinstance(like, str):
+        return text
+    if isinstance(like, bool):
+        if text.strip().lower() not in TRUTH:
+            raise ValueError(f"expected true or false, not {text!r}")
+        return TRUTH[text.strip().lower()]
+    number = _number(text, numeral)
+    if isinstance(like, float):
+        return float(number)
+    if number != int(number):
+        raise ValueError(f"expected a whole number, such as {like}, not {text!r}")
+    return int(number)
+
+
+def _number(text: str, numeral: Numeral) -> int | float:
+    plain = numeral(text.strip().replace("−", "-"))
+    try:
+        number = float(plain)
+    except ValueError:
+        hint = "; write decimals with a point" if re.fullmatch(r"[-+]?\d+,\d+", plain) else ""
+        raise ValueError(f"expected a number, not {text!r}{hint}") from None
+    if not math.isfinite(number):
+        raise ValueError(f"expected a finite number, not {text!r}")
+    # A large seed must not be rounded through a float.
+    return int(plain) if plain.lstrip("+-").isdigit() else number
+
+
+def _change(raw: Any, numeral: Numeral) -> float | str:
+    text = str(raw).replace("−", "-").replace(" ", "")
+    if "%" not in text:
+        return float(_number(text, numeral))
+    match = re.fullmatch(r"([-+])([^%+-]+)%|([-+])%([^%+-]+)|%([-+])([^%+-]+)", text)
+    if not match:
+        raise ValueError(f"expected a new value or a signed percentage such as -40%, not {raw!r}")
+    sign, digits = filter(None, match.groups())
+    size = _number(digits, numeral)
+    if sign == "-" and size > 100:
+        raise ValueError(f"a parameter cannot fall by more than 100%, as in {raw!r}")
+    return f"{sign}{size:.15g}%"
+
+
+def _container(raw: Any, kind: type) -> Any:
+    value = raw
+    if isinstance(raw, str):
+        try:
+            value = ast.literal_eval(raw.strip())
+        except (ValueError, SyntaxError, TypeError):
+            try:
+                value = yaml.load(raw, yaml.BaseLoader)
+            except yaml.YAMLError:
+                value = None
+        # Without its brackets, 0,5 could be one number or two.
+        if not raw.lstrip().startswith(("[", "(", "{")):
+            value = None
+    value = list(value) if isinstance(value, tuple) else value
+    if not isinstance(value, kind):
+        example = "a list such as [1, 2]" if kind is list else "a mapping such as {beta: 0.5}"
+        raise ValueError(f"expected {example}, not {raw!r}")
+    return value
+
+
+def _guess(raw: Any, numeral: Numeral = str) -> Any:
+    """A value for which the default gives no type."""
+    if isinstance(raw, list | tuple):
+        return [_guess(item) for item in raw]
+    if isinstance(raw, dict):
+        return {key: _guess(value) for key, value in raw.items()}
+    text = str(raw).strip()
+    if text.startswith(("[", "{")):
+        return _guess(_container(text, list if text[0] == "[" else dict))
+    if text.lower() in ("true", "false", *NOTHING):
+        return TRUTH.get(text.lower())
+    plain = numeral(text)
+    try:
+        float(plain)
+    except ValueError:
+        return str(raw)
+    return _number(text, numeral)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)

@@ -1,0 +1,1 @@
+"""Serve the notebooks in JupyterLab, and their panels as a dashboard."""

@@ -1,0 +1,75 @@
+"""The dashboard's pages, made from each notebook's tagged cells."""
+
+import html
+import json
+import re
+import secrets
+from pathlib import Path
+from urllib.parse import quote
+
+from jupyter_core.paths import jupyter_path
+
+from epilib.runner.running.notebooks import Notebook, document
+
+BACK = '<a href="/" class="epilib-back">← All panels</a>'
+STYLE = """<style>
+#rendered_cells { max-width: 1100px; margin: auto; }
+.jp-InputPrompt, .jp-OutputPrompt, .jp-Collapser { display: none !important; }
+.jp-RenderedImage img { max-width: 100%; height: auto; }
+</style>"""
+FRONT_PAGE = """<!doctype html><html lang="en"><meta charset="utf-8"><title>epilib dashboard</title>
+<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
+<style>
+body { font: 17px/1.55 system-ui, sans-serif; max-width: 58rem; margin: 2rem auto; padding: 0 1.2rem; }
+a { display: block; border: 1px solid #d8dee4; border-radius: 8px; margin: .8rem 0; padding: 1rem 1.2rem;
+  color: #0b5cad; text-decoration: none; font-weight: 600; }
+a:hover { background: #f6f8fa; }
+</style>
+<h1>What if?</h1><p>Choose a paper, then move the sliders to see how its model responds.
+For the first half minute, the panels are still starting.</p>
+"""
+
+
+def panel_notebook(notebook: Notebook, parameters: dict[str, object]) -> str:
+    """The title, the cell tagged ``question``, the parameters and the cells tagged ``dashboard``."""
+    # The panel saves its scenarios where the user stands, not in a folder that will vanish.
+    set_up = [f"__import__('os').chdir({str(Path.cwd())!r})"]
+    set_up += [f"{name} = {value!r}" for name, value in parameters.items()]
+    declared, question = notebook.tagged("parameters"), notebook.tagged("question")
+    rest = [cell for cell in notebook.tagged("dashboard") if cell not in declared + question]
+    parts = [
+        ("markdown", f"{BACK}\n\n# {notebook.title}"),
+        *(("markdown", cell["source"]) for cell in question),
+        *(("code", cell["source"]) for cell in declared),
+        ("code", "\n".join(set_up)),
+        *((cell["cell_type"], cell["source"]) for cell in rest),
+        ("markdown", BACK),
+    ]
+    cells = [{"cell_type": kind, "source": source} for kind, source in parts]
+    return json.dumps(document(cells, title=notebook.title))
+
+
+def _front_page(panels: list[Notebook]) -> str:
+    return FRONT_PAGE + "\n".join(
+        f'<a href="/voila/render/{quote(notebook.path.name)}">{html.escape(notebook.title)}</a>'
+        for notebook in panels
+    )
+
+
+def templates(panels: list[Notebook]) -> dict[str, str]:
+    """Templates that take the place of Voilà's own, by their path under ``voila/templates``."""
+    found = {"lab/tree-lab.html": "{% raw %}" + _front_page(panels) + "{% endraw %}"}
+    # A page ends its kernel with a request that needs this cookie, which Voilà never sets.
+    cookie = f"_xsrf={secrets.token_hex(16)}; path=/; SameSite=Strict"
+    script = (
+        f"<script>if (!/\\b_xsrf=/.test(document.cookie)) document.cookie = '{cookie}'</script>"
+    )
+    for name in ("lab/index.html.j2", "base/page.html"):
+        places = (Path(folder, name) for folder in jupyter_path("voila", "templates"))
+        if original := next((path for path in places if path.is_file()), None):
+            # Its only remote files are icon fonts, which no panel uses.
+            text = re.sub(r'<link[^>]*href="https?://[^>]*>', "", original.read_text("utf-8"))
+            found[name] = text.replace(
+                '<div id="rendered_cells"', f'{STYLE}{script}<div id="rendered_cells"'
+            )
+    return found

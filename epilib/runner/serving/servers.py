@@ -1,0 +1,147 @@
+"""``--lab`` and ``--dashboard``: a Jupyter server that listens on loopback, and needs a token."""
+
+import html
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import webbrowser
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+from urllib.parse import quote
+
+from epilib.files import write
+from epilib.resources import INSTALLED, ROOT
+from epilib.runner.record.filing import output_folder
+from epilib.runner.running.notebooks import NOTEBOOKS, Notebook
+from epilib.runner.running.parameters import resolve
+from epilib.runner.running.processes import environment, supervise
+from epilib.runner.serving.dashboard import panel_notebook, templates
+
+HOST = "127.0.0.1"
+
+
+def lab(notebooks: list[Notebook], options: Namespace) -> int:
+    port = _free_port(options.port)
+    root, start = ROOT, notebooks[0].path if options.notebooks else NOTEBOOKS
+    if not start.is_relative_to(ROOT):
+        root = Path.cwd() if start.is_relative_to(Path.cwd()) else start.parent
+    elif INSTALLED:
+        # Work saved among the installed packages would be lost at the next upgrade.
+        root = output_folder(None)
+        shutil.copytree(NOTEBOOKS, root / "notebooks", copy_function=_copy_new, dirs_exist_ok=True)
+        start = root / start.relative_to(ROOT)
+    path = "/lab/tree/" + quote(start.relative_to(root).as_posix())
+    arguments = [
+        "jupyterlab",
+        f"--ServerApp.ip={HOST}",
+        f"--ServerApp.port={port}",
+        "--ServerApp.port_retries=0",
+        f"--ServerApp.root_dir={root}",
+        "--ServerApp.allow_root=True",
+        "--ServerApp.log_level=WARN",
+        f"--LabApp.default_url={path}",
+        "--LabApp.open_browser=False",
+    ]
+    with _scratch() as scratch:
+        return _serve(arguments, port, path, Path(scratch), not options.no_browser)
+
+
+def dashboard(notebooks: list[Notebook], options: Namespace) -> int:
+    port = _free_port(options.port)
+    panels = [notebook for notebook in notebooks if notebook.tagged("dashboard")]
+    if not panels or (options.notebooks and panels != notebooks):
+        names = ", ".join(notebook.name for notebook in notebooks if notebook not in panels)
+        raise ValueError(f"no cell is tagged 'dashboard' in {names}")
+    with _scratch() as scratch:
+        folder = Path(scratch)
+        files = {
+            folder / "panels" / one.path.name: panel_notebook(one, resolve(one, options.p))
+            for one in panels
+        }
+        files |= {folder / "voila" / "templates" / k: text for k, text in templates(panels).items()}
+        write(files)
+        arguments = [
+            "voila",
+            str(folder / "panels"),
+            f"--Voila.ip={HOST}",
+            f"--port={port}",
+            "--Voila.port_retries=0",
+            "--Voila.log_level=WARN",
+            "--no-browser",
+            "--strip_sources=True",
+            "--Voila.auto_token=True",
+            # Or a web page could reach us under a name of its own.
+            "--Voila.tornado_settings={'allow_remote_access': False}",
+            # Plotly's widget brings its own copy of the library.
+            "--VoilaConfiguration.extension_denylist=jupyterlab-plotly",
+            f"--Voila.connection_dir_root={folder}",
+            # Each page has a kernel waiting. The next starts once this one has been drawn.
+            "--preheat_kernel=True",
+            "--pool_size=1",
+            "--VoilaKernelManager.fill_delay=3",
+            # End a kernel whose page was closed without a word.
+            "--MappingKernelManager.cull_idle_timeout=600",
+        ]
+        return _serve(arguments, port, "/", folder, not options.no_browser)
+
+
+def _scratch() -> tempfile.TemporaryDirectory[str]:
+    """A folder that only this user can read, and that Jupyter searches first."""
+    return tempfile.TemporaryDirectory(prefix="epilib-", ignore_cleanup_errors=True)
+
+
+def _serve(arguments: list[str], port: int, path: str, scratch: Path, browse: bool) -> int:
+    # Other users can read a command line, so the token stands in none, not even the browser's.
+    token = os.environ.get("JUPYTER_TOKEN") or secrets.token_hex(24)
+    url, door = f"http://{HOST}:{port}{path}?token={quote(token)}", scratch / "open.html"
+    door.write_text(f'<meta http-equiv="refresh" content="0;url={html.escape(url)}">', "utf-8")
+    variables = environment(batch=False) | {
+        "JUPYTER_TOKEN": token,
+        "JUPYTER_PATH": os.pathsep.join(
+            filter(None, [str(scratch), os.environ.get("JUPYTER_PATH")])
+        ),
+        "JUPYTER_PREFER_ENV_PATH": "1",  # our kernel, before one of the same name in the user's home
+    }
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "epilib.runner.serving.tethered",
+        str(os.getpid()),
+        str(scratch),
+    ]
+    server = subprocess.Popen(command + arguments, env=variables, stdin=subprocess.DEVNULL)
+
+    def announce() -> None:
+        while server.poll() is None:
+            with suppress(OSError), socket.create_connection((HOST, port), timeout=1):
+                print(f"Serving at {url}\nCtrl-C stops it.", flush=True)
+                if browse:
+                    webbrowser.open(door.as_uri())
+                return
+            time.sleep(0.1)
+
+    try:
+        return supervise(server, announce)
+    except KeyboardInterrupt:
+        return 0
+
+
+def _free_port(wanted: int | None) -> int:
+    try:
+        with socket.create_server((HOST, wanted or 0)) as probe:
+            return probe.getsockname()[1]
+    except OSError as error:
+        reason = os.strerror(error.errno or 0)
+        raise ValueError(f"cannot use port {wanted} ({reason}); choose another --port") from None
+
+
+def _copy_new(source: str, target: str) -> None:
+    if not os.path.exists(target):
+        shutil.copyfile(source, target)

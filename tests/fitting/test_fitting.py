@@ -1,0 +1,187 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.optimize
+import scipy.stats
+
+import epilib
+from epilib import Model, fit, load_fit, simulate
+from epilib.fitting.optimise import minimise
+from epilib.papers.seiqvr import SEIQVR
+from epilib.resources import DATA
+
+from ..examples import LAGGED, SCHOOL, SIR
+
+FREE = {"beta": (0, 5), "gamma": (0, 2)}
+TOWN = SIR.with_values(S=9990, I=10, N=10_000, beta=0.5, gamma=0.2)
+INFLOW = Model("inflow", {"X": 0}, {"k": 1}, ["-> X: k"])
+
+
+def infections(model, times):
+    return -simulate(model, times)["S"].diff().dropna()
+
+
+@pytest.fixture(scope="module")
+def school():
+    return fit(SIR, SCHOOL, observe="I", free=FREE, likelihood="least_squares")
+
+
+def test_the_boarding_school(school):
+    assert school.estimates["beta"] == pytest.approx(1.6692, abs=5e-5)
+    assert school.estimates["gamma"] == pytest.approx(0.44345, abs=5e-6)
+    table = school.intervals({"R0": epilib.reproduction_number(SIR)})
+    assert table["determined"].all()
+    # Fitting R0 as a parameter must give the interval of R0 as a derived quantity.
+    model = SIR.replace(
+        parameters={"R0": 3, "gamma": 1, "N": 763}, derived={"force": "R0*gamma*I/N"}
+    )
+    direct = fit(model, SCHOOL, "I", {"R0": (1, 9), "gamma": (0, 2)}).intervals()
+    np.testing.assert_allclose(table.loc["R0"][:3].tolist(), direct.loc["R0"][:3].tolist(), 1e-3)
+
+
+def test_the_optimiser_agrees_with_scipy_on_random_bounded_problems():
+    generator = np.random.default_rng(1)
+    for size in [1, 2, 3, 5, 8] * 6:
+        matrix, target = generator.normal(size=(12, size)), 3 * generator.normal(size=12)
+        loss, u = minimise(lambda u, a=matrix, b=target: u @ a.T - b, generator.random(size))
+        exact = scipy.optimize.lsq_linear(matrix, target, (0, 1), "bvls")
+        assert loss == pytest.approx(2 * exact.cost, rel=1e-7)
+        assert 0 <= u.min() <= u.max() <= 1
+
+
+def test_a_constant_rate_has_the_textbook_intervals_and_likelihoods():
+    y = pd.Series([12, 7, 9, 15, 11, 30, 10, 4, 6, 21], range(1, 11))
+    normal, poisson, spread = (
+        fit(INFLOW, y, "-> X", {"k": (0, 100)}, likelihood)
+        for likelihood in ("least_squares", "poisson", "negative_binomial")
+    )
+    student = scipy.stats.t.interval(0.95, 9, y.mean(), y.sem())
+    assert normal.intervals().iloc[0, 1:3].tolist() == pytest.approx(student, rel=1e-3)
+    assert normal.log_likelihood == pytest.approx(
+        scipy.stats.norm.logpdf(y, y.mean(), y.std(ddof=0)).sum()
+    )
+    top = scipy.stats.poisson.logpmf(y, y.mean()).sum()
+    assert poisson.aic == pytest.approx(2 - 2 * top)
+    for end in poisson.intervals().iloc[0, 1:3]:
+        assert 2 * (top - scipy.stats.poisson.logpmf(y, end).sum()) == pytest.approx(3.84, abs=0.01)
+    assert "too narrow" in poisson.identifiability()
+
+    def cost(size):
+        return -scipy.stats.nbinom.logpmf(y, size, size / (size + y.mean())).sum()
+
+    best = scipy.optimize.minimize_scalar(cost, bounds=(0.1, 100))
+    assert spread.log_likelihood == pytest.approx(-best.fun)
+    assert spread.estimates["dispersion"] == pytest.approx(1 / best.x, rel=1e-3)
+
+
+def test_several_series_an_initial_value_and_a_reporting_fraction():
+    days = range(60)
+    data = 0.3 * pd.DataFrame({"new": infections(TOWN, days), "ill": simulate(TOWN, days)["I"][1:]})
+    data.iloc[[5, 20], 0] = np.nan
+    free = FREE | {"I": (0.1, 100), "reporting": (0, 1)}
+    start = TOWN.with_values(beta=1, gamma=0.5, I=1)
+    result = fit(start, data, {"ill": "I", "new": "S -> I"}, free, "poisson")
+    assert result.estimates.tolist() == pytest.approx([0.5, 0.2, 10, 0.3], rel=1e-4)
+
+
+def test_weekly_dated_counts_cover_the_week_before_each_date():
+    weekly = infections(TOWN, range(0, 71, 7))
+    dates = pd.date_range("2022-01-03", periods=11, freq="7D")
+    result = fit(TOWN.with_values(beta=1), pd.Series([np.nan, *weekly], dates), "S -> I", FREE)
+    assert result.estimates.tolist() == pytest.approx([0.5, 0.2], rel=1e-5)
+    assert result.forecast(2).index[-1] == dates[-1] + pd.Timedelta(days=14)
+
+
+def test_a_delay_can_be_fitted():
+    data = simulate(LAGGED.with_values(k=0.25, tau=1.3), range(12))["X"]
+    result = fit(LAGGED, data, "X", {"k": (0, 1), "tau": (0, 3)})
+    assert result.estimates.tolist() == pytest.approx([0.25, 1.3], rel=1e-4)
+
+
+def test_what_the_data_cannot_determine_is_said():
+    june = epilib.read_cases(DATA / "iraq_reported.csv")[:30]
+    free = dict.fromkeys(["beta", "eps_2", "theta_1", "mu_1", "theta_2"], (0, 1))
+    words = fit(SEIQVR, june, "I", free, starts=1).identifiability()
+    assert "theta_2 has no measurable effect" in words
+    assert "eps_2, theta_1 and mu_1 act only through their sum" in words
+
+
+def test_no_profile_lies_above_a_point_that_it_could_reach():
+    june = epilib.read_cases(DATA / "iraq_reported.csv")[:30]
+    nine = [name for name in SEIQVR.parameters if name not in ("Lambda", "mu", "N")]
+    result = fit(SEIQVR, june, "I", dict.fromkeys(nine, (0, 1)), starts=1)
+    assert result.loss < 468_359  # what SciPy's least_squares reaches at a tight tolerance
+    printed = result.excess(((simulate(SEIQVR, range(30))["I"].to_numpy() - june) ** 2).sum())
+    for name in nine:
+        assert result.profile(name, [SEIQVR.values[name]]).item() < printed
+
+
+def test_intervals_and_bands_cover_the_truth():
+    generator, mean = np.random.default_rng(1), infections(TOWN, range(41))
+    covered, inside, spreads = [], [], []
+    for trial in range(40):
+        counts = pd.Series(generator.poisson(mean), mean.index)
+        result = fit(TOWN, counts.iloc[:30], "S -> I", FREE, "poisson", starts=1)
+        table = result.intervals()
+        covered += list((table["lower"] < [0.5, 0.2]) & (table["upper"] > [0.5, 0.2]))
+        if trial < 10:
+            band = result.forecast(10)
+            inside += list(counts.iloc[30:].between(band["lower"], band["upper"]))
+            early = fit(TOWN, counts.iloc[:12], "S -> I", FREE, "poisson", starts=1)
+            draws = early.sample(10, 400).iloc[-1]
+            spreads.append(draws.var() / draws.mean())
+    # Scatter alone would make this 1. Early on, doubt about the estimates must add much to it.
+    assert np.median(spreads) > 5
+    assert 0.85 <= np.mean(covered) < 1
+    assert 0.87 <= np.mean(inside) < 1
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (0 * SCHOOL, {}, "all zeros"),
+        (SCHOOL[:2], {}, "Too few points"),
+        (SCHOOL[:0], {}, "Too few points"),
+        (SCHOOL - 5, {}, "1 has a negative count"),
+        (SCHOOL.set_axis([1] * 14), {}, "repeated"),
+        (SCHOOL.set_axis(list("abcdefghijklmn")), {}, "dates or by model time"),
+        (SCHOOL, {"observe": "S -> R"}, "Unknown flow"),
+        (SCHOOL, {"free": {"beta": (2, 1)}}, "lower bound"),
+        (SCHOOL, {"free": {"bta": (0, 1)}}, "Did you mean 'beta'"),
+        (SCHOOL, {"likelihood": "poison"}, "Did you mean 'poisson'"),
+    ],
+)
+def test_bad_input_is_refused(data, options, message):
+    with pytest.raises(ValueError, match=message):
+        fit(SIR, data, **{"observe": "I", "free": FREE} | options)
+
+
+def test_a_saved_fit_loads_whole(school, tmp_path):
+    school.save(file := tmp_path / "okul ğ.json")
+    again = load_fit(file)
+    pd.testing.assert_frame_equal(again.starts, school.starts)
+    pd.testing.assert_frame_equal(again.forecast(3), school.forecast(3))
+    record = json.loads(file.read_text())
+    for text, message in [
+        (json.dumps(record | {"version": 3}), "Upgrade"),
+        (json.dumps(record | {"starts": {}}), "damaged"),
+        ("[]", "not a saved fit"),
+        ("{", "as JSON"),
+    ]:
+        file.write_text(text)
+        with pytest.raises(ValueError, match=message):
+            load_fit(file)
+
+
+def test_a_fit_saved_in_format_1_still_opens():
+    result = load_fit(Path(__file__).parents[1] / "data" / "fit_version_1.json")
+    assert result.estimates["beta"] == pytest.approx(1.6692, abs=5e-5)
+    assert (result.residuals**2).sum().item() == pytest.approx(12)
+    np.testing.assert_allclose(
+        result.intervals()[["lower", "upper"]],
+        [[1.61576, 1.724928], [0.411756, 0.478912]],
+        rtol=1e-5,
+    )

@@ -1,0 +1,143 @@
+import os
+import signal
+import subprocess
+import sys
+
+import pandas as pd
+import psutil
+import pytest
+
+from epilib.runner.batches.overlay import overlay
+from epilib.runner.running.processes import kill_tree
+
+from ..stand_in import finish, read_rows, snapshot, wait_until, wait_until_gone, waiting_kernels
+
+
+def test_a_batch_survives_a_failure_and_then_does_only_what_is_due(compendium, tmp_path):
+    file, counts = tmp_path / "what if.csv", tmp_path / "counts.csv"
+    counts.write_text("1", encoding="utf-8")
+    text = "name;beta;source\npaper;;\n=../<b>;0,25;counts.csv\nbroken;{};\n"
+    file.write_text(text.format(0), encoding="utf-8-sig")
+    arguments = ["01_first", "--scenarios", file, "--out", tmp_path / "out"]
+    out = tmp_path / "out/01_first"
+
+    printed = compendium.run(*arguments, status=1)
+    assert "Scenario 'broken' failed in cell 4 of 6" in printed
+    table = [(row["name"], row["status"], row["R0"]) for row in read_rows(out / "comparison.csv")]
+    assert table == [
+        ("paper", "done", "2.0"),
+        ("'=../<b>", "done", "1.0"),
+        ("broken", "failed", ""),
+    ]
+    assert "<b>" not in (out / "comparison.md").read_text(encoding="utf-8")
+    assert len(list(out.glob("*/01_first.ipynb"))) == 2
+    assert list(out.parent.iterdir()) == [out]
+
+    untouched = snapshot(out / "paper")
+    file.write_text(text.format(1), encoding="utf-8")
+    counts.write_text("2", encoding="utf-8")
+    assert "2 to run, 1 up to date" in compendium.run(*arguments)
+    assert snapshot(out / "paper") == untouched
+    assert [row["R0"] for row in read_rows(out / "comparison.csv")] == ["2.0", "1.0", "4.0"]
+    assert read_rows(out / "overlay.csv")[-1] == {
+        "name": "broken",
+        "Day": "3",
+        "Cases": "20.085537",
+    }
+    assert (out / "overlay.png").read_bytes().startswith(b"\x89PNG")
+
+    file.write_text("name\npaper", encoding="utf-8")
+    (out / "paper/table_4.csv").unlink()
+    assert "1 to run" in compendium.run(*arguments)
+    compendium.edit("epilib/resources.py", "DATA =", "DATA  =")
+    assert "1 to run" in compendium.run(*arguments)
+
+
+def test_names_stay_text_in_the_overlay():
+    names = [r"$\oops{$", "_hidden"]
+    figure = overlay(dict.fromkeys(names, pd.DataFrame({"t": [0, 1], "I": [1, 2], "R": [0, 3]})))
+    figure.draw_without_rendering()
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == names
+    assert [(axes.get_ylabel(), len(axes.lines)) for axes in figure.axes] == [("I", 2), ("R", 2)]
+
+
+@pytest.fixture
+def cluster(compendium, tmp_path):
+    """A scheduler's address and two workers, each a process with a cache and folder of its own."""
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, scheduler_port=0, **local) as scheduler:
+        workers = []
+        for home in (tmp_path / "worker-1", tmp_path / "worker-2"):
+            home.mkdir()
+            command = [sys.executable, "-m", "distributed.cli.dask_worker"]
+            command += [scheduler.scheduler_address, "--host=127.0.0.1", "--nthreads=1"]
+            variables = {"EPILIB_CACHE": str(home / "cache"), "PYTHONPATH": str(compendium.root)}
+            workers.append(
+                subprocess.Popen(
+                    [*command, "--no-nanny", "--no-dashboard", f"--local-directory={home}"],
+                    cwd=home,
+                    env=os.environ | variables,
+                )
+            )
+        try:
+            wait_until(lambda: len(scheduler.scheduler.workers) == 2)
+            yield scheduler.scheduler_address, workers
+        finally:
+            for worker in workers:
+                if worker.poll() is None:
+                    kill_tree(worker.pid)
+                worker.wait()
+
+
+SOLVE = """
+import epilib
+decay = epilib.Model('decay', states={'I': 1}, parameters={'k': beta}, flows=['I ->: k*I'])
+period = epilib.simulate(decay, [0, 1], method='euler', step=0.5)['I'].iloc[-1]"""
+
+
+def test_a_cluster_gives_the_same_result_with_a_worker_killed(compendium, cluster, gate, tmp_path):
+    address, workers = cluster
+    solve = SOLVE.strip().replace("\n", "\\n")
+    compendium.edit("notebooks/01_first.ipynb", "period = 1 / beta", solve)
+    (file := tmp_path / "rows.csv").write_text("name,beta\na,0.25\nb,1\nc,1.5", encoding="utf-8")
+    (counts := tmp_path / "counts.csv").write_text("the client's", encoding="utf-8")
+    arguments = ["01_first", "--scenarios", file, "-p", "wait_for", gate, "-p", "source", counts]
+    process = compendium.start(*arguments, "--scheduler", address, "--out", tmp_path / "far")
+    waiting_kernels(gate, 2)
+    counts.unlink()  # The workers must have had it sent to them.
+    orphans = psutil.Process(workers[0].pid).children(recursive=True)
+    workers[0].kill()
+    wait_until_gone(orphans)
+    (gate / "go").touch()
+    assert "3 of 3 scenarios are done" in finish(process)
+
+    far = tmp_path / "far/01_first"
+    for name, beta in [("a", 0.25), ("b", 1), ("c", 1.5)]:
+        assert float(read_rows(far / name / "table_4.csv")[0]["value"]) == (1 - beta / 2) ** 2
+        assert (far / name / "extra_source.csv").read_text(encoding="utf-8") == "the client's"
+    assert any((tmp_path / "worker-2/cache").iterdir())
+
+    counts.write_text("the client's", encoding="utf-8")
+    compendium.run(*arguments, "--out", tmp_path / "near")
+    for path in far.rglob("*.csv"):
+        assert (
+            path.read_bytes() == (tmp_path / "near/01_first" / path.relative_to(far)).read_bytes()
+        )
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_an_interrupt_reaches_the_workers_and_other_code_is_refused(
+    compendium, cluster, gate, tmp_path
+):
+    (file := tmp_path / "rows.csv").write_text("name\na\nb\nc", encoding="utf-8")
+    arguments = ["01_first", "--scenarios", file, "-p", "wait_for", gate, "--scheduler", cluster[0]]
+    process = compendium.start(*arguments)
+    kernels = waiting_kernels(gate, 2)
+    process.send_signal(signal.SIGINT)
+    assert "3 scenarios to go" in finish(process, 130)
+    wait_until_gone(kernels)
+
+    other = compendium.create(tmp_path / "other")
+    other.edit("epilib/resources.py", "DATA =", "DATA  =")
+    assert "differ from ours" in other.run(*arguments, status=1)

@@ -1,0 +1,117 @@
+"""Proof that --check and nbval pass what is unchanged, and catch what is not."""
+
+import json
+import re
+
+import pytest
+
+from epilib.runner.record.differences import compare_tables
+
+from ..stand_in import write_notebook
+
+
+def strip(path):
+    document = json.loads(path.read_bytes())
+    for cell in document["cells"]:
+        if cell["cell_type"] == "code":
+            cell.update(outputs=[], execution_count=None)
+    path.write_text(json.dumps(document), encoding="utf-8")
+
+
+def test_check_passes_within_the_tolerance_and_writes_nothing(compendium):
+    compendium.edit("figures/01_first/figure_1_1.csv", "1.6487213", "1.6487219")
+    before = compendium.snapshot()
+    assert "The check passed" in compendium.run("--check")
+    assert compendium.snapshot() == before
+
+
+def test_check_catches_a_changed_number(compendium):
+    compendium.edit("figures/01_first/figure_1_1.csv", "1.6487213", "1.6488213")
+    printed = compendium.run("01_first", "--check", status=1)
+    assert "figure_1_1.csv: row 3, column 'Cases' was '1.6488213' and is now '1.6487213'" in printed
+
+
+def test_check_catches_a_wrong_curve_a_wrong_label_and_other_bytes(compendium):
+    draw = (
+        "import os, pandas\n"
+        "from epilib.report import Report, lines\n"
+        "curves = pandas.DataFrame({'I': [1, 3, 2]})\n"
+        "report = Report('03_drawn')\n"
+        "report.figure('figure_1', lines(+1 * curves, 'days', 'people'), curves, 'A curve')\n"
+        "report.figure('figure_2', lines(curves, 'days', 'cases'), curves, 'A label')\n"
+        "report.figure('figure_3', lines(curves, 'days', 'people'), curves, 'Bytes')\n"
+        "report.figure('figure_4', lines(curves, 'days', 'people'), curves, 'Untouched')"
+    )
+    write_notebook(compendium.root / "notebooks/03_drawn.ipynb", draw)
+    compendium.run("03")
+    compendium.edit("notebooks/03_drawn.ipynb", "+1 * curves", "-3 * curves")
+    compendium.edit("notebooks/03_drawn.ipynb", "'cases'", "'bases'")
+    (compendium.root / "figures/03_drawn/figure_3.png").write_bytes(b"other")
+    printed = compendium.run("03", "--check", status=1)
+    assert re.search(r"figure_1.png: \d+ pixels are out of place", printed)
+    assert "figure_2.png: it had the labels ['cases'] and now has ['bases']" in printed
+    assert "figure_3.png: it is not a readable picture" in printed
+    assert "03_drawn.ipynb, picture 2 of cell 1: it had the labels" in printed
+    assert "figure_4" not in printed and ".csv" not in printed
+
+
+def test_check_catches_verdicts_files_and_stripped_notebooks(compendium):
+    compendium.edit("figures/01_first/claims.csv", "reproduced", "differs")
+    folder = compendium.root / "figures/02_second"
+    (folder / "table_4.csv").rename(folder / "table_9.csv")
+    strip(compendium.root / "notebooks/02_second.ipynb")
+    printed = compendium.run("--check", status=1)
+    assert "the verdict on r0 was differs and is now reproduced" in printed
+    assert "table_4.csv: written, but not stored" in printed
+    assert "table_9.csv: stored, but no longer written" in printed
+    assert "02_second.ipynb: it is stored without its outputs" in printed
+
+
+@pytest.mark.parametrize(
+    ("stored", "fresh", "agree"),
+    [
+        ("t,x|0,1000|1,1e-14", "t,x|0,1000.001|1,-3e-13", True),
+        ("t,x|0,1000|1,0", "t,x|0,1000|1,0.01", False),
+        ("t,x|0,1e-9|1,2e-9", "t,x|0,1e-9|1,3e-9", False),
+        ("name,value|N,4e7|beta,0.5", "name,value|N,4e7|beta,0.501", False),
+        ("name,value|N,4e7|residual,1e-12", "name,value|N,40000001|residual,0", True),
+        ("x,y|1,|2,inf", "x,y|1,|2,inf", True),
+        ("x,y|1,2", "x,y|1,", False),
+        ("x,y|1,2", "x,y|1,nan", False),
+        ("x,y|1,inf", "x,y|1,5", False),
+        ("x,y|1,stable", "x,y|1,unstable", False),
+        ("x,y|1,2", "x,z|1,2", False),
+        ("x,y|1,2|3,4", "x,y|1,2", False),
+        ("x,y|1", "x,y|1,2", False),
+        ("", "x,y|1,2", False),
+    ],
+)
+def test_tolerances(tmp_path, stored, fresh, agree):
+    for name, text in [("stored", stored), ("fresh", fresh)]:
+        (tmp_path / name).write_text(text.replace("|", "\n"), encoding="utf-8")
+    assert (compare_tables(tmp_path / "stored", tmp_path / "fresh", 1e-6) is None) == agree
+
+
+def test_nbval_passes_the_stored_notebook_and_writes_no_outputs(compendium):
+    before = compendium.snapshot()
+    assert "5 passed" in compendium.run("01_first", "--test")
+    assert compendium.snapshot() == before
+
+
+def test_nbval_catches_a_changed_number_in_a_table_and_in_a_sentence(compendium):
+    compendium.edit("notebooks/01_first.ipynb", "<td>2.000</td>", "<td>2.001</td>")
+    compendium.edit("notebooks/02_second.ipynb", "is 2.00.", "is 2.01.")
+    compendium.edit(
+        "notebooks/02_second.ipynb", '"period = 1', '"# NBVAL_IGNORE_OUTPUT\\nperiod = 1'
+    )
+    printed = compendium.run("01_first", "02_second", "--test", status=1)
+    assert "mismatch 'text/html'" in printed
+    assert "mismatch 'text/markdown'" in printed
+    assert "2 failed, 8 passed" in printed
+
+
+def test_nbval_catches_a_notebook_stripped_of_its_outputs(compendium):
+    strip(compendium.root / "notebooks/01_first.ipynb")
+    printed = compendium.run("--test", "--", "-k", "01_first", status=1)
+    assert "stored without its output" in printed
+    assert "5 failed" in printed

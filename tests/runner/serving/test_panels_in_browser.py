@@ -1,0 +1,232 @@
+"""Every paper's panel in real Chromium: in JupyterLab, and in the dashboard."""
+
+import csv
+import os
+import re
+import shutil
+
+import pytest
+
+import epilib
+from epilib.papers.seqir import SEQIR
+from epilib.papers.sveir import SVEIR
+from epilib.resources import ROOT
+from epilib.runner.batches.scenarios import read_scenarios
+from epilib.runner.running.notebooks import find, papers
+from epilib.runner.serving.dashboard import panel_notebook
+
+from ..stand_in import Compendium, serving, wait_until
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+
+
+def mean_s(alpha):
+    runs = epilib.ensemble(SEQIR, range(101), noise=alpha, step=0.1, paths=1024, seed=1)
+    return runs.mean["S"].iloc[-1]
+
+
+def peak(tau):
+    run = epilib.simulate(SVEIR.with_values(tau=tau), range(401), negative="allow")
+    return run["I"].max()
+
+
+def threshold(alpha):
+    s = 0.95**alpha / alpha
+    return 0.0199**2 * s / (1 - 0.0199 * s)
+
+
+# For each panel: the slider to move, the number to read, and what that must then be.
+MOVES = {
+    "01": [("beta", "R₀", lambda beta: 1.445786 * beta / 0.8326)],
+    "02": [("tau", "peak of I", peak), ("beta_v", "R₀, the sum", lambda b: (0.1 + b) / 0.21)],
+    "03": [("beta", "R₀", lambda beta: beta / 0.271)],
+    "04": [("alpha", "mean S(100)", mean_s)],
+    "05": [("alpha", "e*, without control", threshold)],
+}
+
+
+def numbers(panel, row):
+    table = panel.locator(".epilib-numbers")
+    cells = table.locator("tr", has_text=row).locator("td").all_inner_texts()
+    return dict(zip(table.locator("thead th").all_inner_texts()[1:], cells, strict=True))
+
+
+def curves(panel):
+    return panel.locator(".scatterlayer").evaluate_all(
+        "layers => layers.map(l => l.innerHTML).join()"
+    )
+
+
+def drag(page, panel, name, share):
+    """Drag a slider to a share of its length, and return its value. The curves must follow."""
+    control = panel.locator(f".epilib-control-{name}")
+    panel.locator(".scatterlayer .trace").first.wait_for(state="attached")
+    before = curves(panel), numbers(panel, "now")
+
+    def at_rest():  # a notebook shifts while the cells that scroll into view are drawn
+        handle, height = control.locator(".noUi-handle"), page.viewport_size["height"]
+        handle.hover()
+        page.wait_for_timeout(500)
+        place = handle.bounding_box()
+        if not 100 < place["y"] < height - 50:  # JupyterLab undoes all scrolling but a reader's
+            page.mouse.wheel(0, place["y"] - height / 2)
+            page.wait_for_timeout(500)
+            place = handle.bounding_box()
+        page.mouse.move(place["x"] + place["width"] / 2, place["y"] + place["height"] / 2)
+        page.wait_for_timeout(1000)
+        return handle.bounding_box() == place and handle.evaluate("h => h.matches(':hover')")
+
+    wait_until(at_rest)
+    assert "η" not in numbers(panel, "now")  # the browser has not rounded an untouched value
+    track = control.locator(".noUi-base").bounding_box()
+    page.mouse.down()
+    page.mouse.move(track["x"] + share * track["width"], track["y"], steps=4)
+    wait_until(lambda: curves(panel) != before[0] and numbers(panel, "now") != before[1])
+    page.mouse.up()
+    value = float(control.locator(".noUi-handle").get_attribute("aria-valuenow"))
+    box = control.locator("input")
+    wait_until(lambda: float(box.input_value()) == pytest.approx(value, abs=0.051))
+    page.wait_for_timeout(1500)
+    # The table's first column is the setting, so it shows that the last move has been answered.
+    wait_until(
+        lambda: float(next(iter(numbers(panel, "now").values()))) == float(box.input_value())
+    )
+    return float(box.input_value())
+
+
+def try_panels(page, name, screenshots):
+    for i, (slider, number, expected) in enumerate(MOVES[name[:2]]):
+        panel = page.locator(".epilib-panel").nth(i)
+        value = drag(page, panel, slider, 0.6)
+        shown = float(numbers(panel, "now")[number].replace(",", ""))
+        assert shown == pytest.approx(expected(value), rel=1e-3)
+        panel.screenshot(path=screenshots / f"{name}_{i}.png")
+    assert "Traceback" not in page.inner_text("body")
+
+
+def run_in_lab(page, url, name):
+    page.set_viewport_size({"width": 1400, "height": 1300})
+    page.goto(re.sub(r"[^/]*\.ipynb\?", f"{name}.ipynb?reset&", url))
+    page.get_by_text(re.compile(r"\| Idle")).wait_for()
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
+
+
+@pytest.fixture(scope="module")
+def lab(tmp_path_factory):
+    """JupyterLab on one whole notebook, and on the other papers' panel cells."""
+    folder = tmp_path_factory.mktemp("lab")
+    for paper in papers():
+        (folder / paper.path.name).write_text(panel_notebook(paper, {}), "utf-8")
+    whole = shutil.copy(find("03").path, folder)
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("JUPYTERLAB_WORKSPACES_DIR", "JUPYTERLAB_SETTINGS_DIR"):
+            patch.setenv(name, str(folder / name))
+        with serving(Compendium(ROOT), whole, "--lab", cwd=folder) as url:
+            yield url
+
+
+@pytest.fixture(scope="module")
+def dashboard(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dashboard")
+    with serving(Compendium(ROOT), "--dashboard", cwd=folder) as url:
+        yield url, folder
+
+
+@pytest.mark.parametrize("name", [paper.name for paper in papers()])
+def test_a_slider_in_jupyterlab(page, lab, name, tmp_path):
+    run_in_lab(page, lab, name)
+    try_panels(page, name, tmp_path)
+    # Closing the file browser widens the notebook, but not the window.
+    plot = page.locator(".js-plotly-plot .main-svg").last
+    width = plot.bounding_box()["width"]
+    page.keyboard.press("Control+b")
+    wait_until(lambda: plot.bounding_box()["width"] > width + 100)
+
+
+@pytest.mark.parametrize("name", [paper.name for paper in papers()])
+def test_a_slider_in_the_dashboard(page, dashboard, name, tmp_path):
+    asked, refused = [], []
+    page.on("request", lambda request: asked.append(request.url))
+    page.on("response", lambda response: response.ok or refused.append(response.url))
+    page.goto(dashboard[0])
+    page.locator(f"a[href*='{name}']").click()
+    try_panels(page, name, tmp_path)
+    text = page.inner_text("body")
+    assert "import " not in text
+    assert all(words in text for words in ("Two things to try", "The flows of", "How far to trust"))
+    page.set_viewport_size({"width": 390, "height": 800})
+    plot = page.locator(".js-plotly-plot .main-svg").first
+    wait_until(lambda: 300 < plot.bounding_box()["width"] <= 390)
+    page.get_by_role("link", name="All panels").last.click()
+    page.get_by_role("heading", name="What if?").wait_for()
+    assert [url for url in asked if url.startswith("http") and "//127.0.0.1:" not in url] == []
+    assert refused == []
+
+
+def test_a_reader_can_type_hover_zoom_hide_and_export(page, dashboard):
+    page.set_viewport_size({"width": 1280, "height": 1800})
+    page.goto(dashboard[0].replace("/?", "/voila/render/03_siqrv_euler.ipynb?"))
+    panel = page.locator(".epilib-panel")
+    box = panel.locator(".epilib-control-beta input")
+    box.fill("0,3")
+    box.press("Enter")
+    wait_until(lambda: numbers(panel, "now").get("β") == "0.3")
+    panel.locator(".epilib-control-beta .noUi-handle").press("ArrowRight")
+    wait_until(lambda: numbers(panel, "now").get("β") == "0.31")
+
+    dot = panel.locator(".scatterlayer .point").nth(5).bounding_box()
+    page.mouse.move(dot["x"] + 3, dot["y"] + 3, steps=3)
+    panel.locator(".hoverlayer").get_by_text("printed").wait_for()
+    ticks = panel.locator(".xtick").all_text_contents()
+    page.mouse.down()
+    page.mouse.move(dot["x"] + 150, dot["y"] + 60, steps=3)
+    page.mouse.up()
+    wait_until(lambda: panel.locator(".xtick").all_text_contents() != ticks)
+    panel.locator(".legend .traces", has_text="printed").click()
+    wait_until(lambda: not panel.locator(".scatterlayer .point").count())
+    ticks = panel.locator(".y2tick").all_text_contents()
+    panel.get_by_label("log scale for I").check()
+    wait_until(lambda: panel.locator(".y2tick").all_text_contents() != ticks)
+
+    with page.expect_download() as picture:
+        panel.locator(".modebar-btn").first.click()
+    assert picture.value.suggested_filename.endswith(".png")
+    panel.get_by_role("button", name="Export numbers").click()
+    with page.expect_download() as table:
+        panel.get_by_text("Download it").click()
+    assert "now,I (people),I,time (days),0.0,25.0" in table.value.path().read_text("utf-8-sig")
+
+
+def test_a_saved_notebook_reopens_with_a_still_picture(page, lab):
+    run_in_lab(page, lab, "05_conformable_map")
+    page.locator(".epilib-panel .scatterlayer .trace").first.wait_for(state="attached")
+    assert page.locator(".jp-RenderedImage:visible").count() == 1  # the diagram alone
+    page.get_by_text(re.compile(r"\| Idle")).wait_for()
+    page.keyboard.press("Control+s")
+    page.get_by_text("Saving completed").wait_for()
+    page.get_by_role("menuitem", name="Kernel", exact=True).click()
+    page.locator(".lm-Menu").get_by_text("Shut Down Kernel", exact=True).click()
+    page.get_by_text("No Kernel").first.wait_for()
+    page.reload()
+    wait_until(lambda: page.locator(".jp-RenderedImage:visible").count() == 2)
+
+
+def test_pinned_scenarios_are_saved_for_the_batch_runner(page, dashboard):
+    url, folder = dashboard
+    page.goto(url.replace("/?", "/voila/render/01_seiqvr_iraq.ipynb?"))
+    panel = page.locator(".epilib-panel")
+    panel.locator(".epilib-numbers td").first.wait_for()
+    cut = drag(page, panel, "cut", 0.4)
+    panel.get_by_placeholder("name for this scenario").fill("lockdown")
+    panel.get_by_role("button", name="Pin", exact=True).click()
+    panel.locator(".epilib-numbers").get_by_text("lockdown").wait_for()
+    panel.get_by_role("button", name="Reset", exact=True).click()
+    wait_until(lambda: numbers(panel, "now") == numbers(panel, "the paper"))
+    panel.get_by_role("button", name="Save pinned").click()
+    panel.get_by_text("Saved as").wait_for()
+    with open(folder / "scenarios.csv", encoding="utf-8") as file:
+        baseline, row = csv.DictReader(file)
+    assert (baseline["name"], baseline["beta@30"]) == ("the paper", "")
+    assert (row["name"], row["beta@30"]) == ("lockdown", f"-{cut:g}%")
+    assert len(read_scenarios(folder / "scenarios.csv", find("01"), {})) == 2

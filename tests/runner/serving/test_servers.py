@@ -1,0 +1,71 @@
+"""The launching of JupyterLab and the dashboard."""
+
+import json
+import os
+import re
+import socket
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, Request, build_opener
+
+import psutil
+import pytest
+
+from ..stand_in import serving, wait_until_gone
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_lab_serves_the_notebooks_to_the_holder_of_the_token(compendium):
+    with serving(compendium, "--lab") as url:
+        host, token = re.fullmatch(r"(.*)/lab/tree/notebooks\?token=(.+)", url).groups()
+        fetch = build_opener(ProxyHandler({})).open
+        listing = json.load(fetch(f"{host}/api/contents/notebooks?token={token}"))
+        assert "01_first.ipynb" in [entry["name"] for entry in listing["content"]]
+        with pytest.raises(HTTPError, match="403"):
+            fetch(f"{host}/api/contents/notebooks")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_the_dashboard_shows_a_panel_without_its_code(compendium, page):
+    pytest.importorskip("voila")
+    with serving(compendium, "--dashboard", "-p", "beta", "0.7") as url:
+        page.goto(url)
+        page.get_by_role("link", name="Growth of 02_second").click()
+        page.get_by_text("panel at 0.7").wait_for()
+        shown = page.inner_text("body")
+        assert "Growth of 02_second" in shown
+        assert "print(" not in shown
+        assert "is 2.80" not in shown
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_the_dashboard_needs_its_token_and_its_own_host_name(compendium):
+    pytest.importorskip("voila")
+    with serving(compendium, "--dashboard") as url:
+        host, token = url.split("/?token=")
+        fetch = build_opener(ProxyHandler({})).open
+        for path in ("/", "/voila/render/02_second.ipynb"):
+            assert b"02_second" in fetch(f"{host}{path}?token={token}").read()
+            for query in ("", "?token=wrong"):
+                assert "/login" in fetch(f"{host}{path}{query}").url
+        with pytest.raises(HTTPError, match="403"):
+            fetch(Request(url, headers={"Host": "elsewhere.example"}))
+
+
+@pytest.mark.parametrize("flag", ["--dashboard", "--lab"])
+def test_a_server_ends_with_a_killed_runner(compendium, flag):
+    pytest.importorskip("voila")
+    process = compendium.start(flag, "--no-browser")
+    try:
+        url = next(line.split()[-1] for line in process.stdout if line.startswith("Serving at"))
+        family = psutil.Process(process.pid).children(recursive=True)
+        assert url.split("token=")[1] not in " ".join(family[0].cmdline())
+    finally:
+        process.kill()
+    process.communicate(timeout=60)
+    wait_until_gone(family)
+
+
+def test_a_busy_port_is_refused(compendium):
+    with socket.create_server(("127.0.0.1", 0)) as busy:
+        printed = compendium.run("--lab", "--port", busy.getsockname()[1], status=2)
+    assert "choose another --port" in printed

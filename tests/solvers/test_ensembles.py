@@ -1,0 +1,109 @@
+import math
+import tracemalloc
+
+import numpy as np
+import pytest
+import scipy.stats
+
+from epilib import Model, NegativeStateWarning, SolverError, ensemble
+
+from ..examples import BLOW_UP, DECAY, GROWTH, SIR
+
+SCHEMES = ["euler_maruyama", "milstein", "stochastic_runge_kutta"]
+
+
+@pytest.mark.parametrize("method", SCHEMES)
+def test_moments_of_geometric_brownian_motion(method):
+    runs = ensemble(GROWTH, [0, 1], method, noise=0.4, step=0.002, paths=2**17, seed=1)
+    mean, std = math.exp(0.3), math.exp(0.3) * math.sqrt(math.expm1(0.16))
+    assert runs.mean["X"].iloc[-1] == pytest.approx(mean, abs=4 * std / 2**8.5)
+    assert runs.std["X"].iloc[-1] == pytest.approx(std, rel=0.012)
+
+
+@pytest.mark.parametrize(("method", "order"), [*zip(SCHEMES, [0.5, 1, 1], strict=True)])
+def test_strong_order_against_the_exact_path(method, order):
+    def ends(model, method, noise, step):
+        options = {"paths": 4096, "keep": 4096, "seed": 2, "refine": round(256 * step)}
+        runs = ensemble(model, [0, 1], method, noise=noise, step=step, negative="allow", **options)
+        return runs.samples[:, -1, 0]
+
+    wiener = ends(GROWTH.with_values(k=0), SCHEMES[0], 1, 1) - 1  # one step gives 1 + W(1)
+    exact = np.exp(0.3 - 0.8**2 / 2 + 0.8 * wiener)
+    errors = [abs(ends(GROWTH, method, 0.8, step) - exact).mean() for step in (1 / 64, 1 / 256)]
+    assert math.log(errors[0] / errors[1], 4) == pytest.approx(order, abs=0.08)
+
+
+@pytest.mark.parametrize(("method", "order"), [*zip(SCHEMES, [1, 1, 2], strict=True)])
+def test_weak_order_of_the_second_moment(method, order):
+    def error(step):
+        options = {"noise": 0.2, "step": step, "paths": 2**21, "seed": 3}
+        runs = ensemble(GROWTH.with_values(k=2), [0, 1], method, **options)
+        return math.log(runs.mean["X"].iloc[-1] ** 2 + runs.std["X"].iloc[-1] ** 2) - 4.04
+
+    assert math.log2(error(1 / 8) / error(1 / 16)) == pytest.approx(order, abs=0.25)
+
+
+def test_streamed_statistics_are_those_of_the_paths():
+    runs = ensemble(SIR, range(8), noise={"I": 0.2}, step=0.1, paths=1000, keep=1000, seed=1)
+    np.testing.assert_allclose(runs.mean, runs.samples.mean(axis=0), rtol=1e-12)
+    np.testing.assert_allclose(runs.std, runs.samples.std(axis=0, ddof=1), rtol=1e-9, atol=1e-9)
+    grouped = ensemble(SIR, range(8), noise={"I": 0.2}, step=0.1, paths=512, group=256, seed=1)
+    np.testing.assert_allclose(grouped.group_means[1], runs.samples[256:512].mean(axis=0), 1e-12)
+
+
+def test_memory_does_not_grow_with_paths():
+    def peak(paths):
+        tracemalloc.start()
+        ensemble(SIR, range(200), noise=0.01, step=0.5, paths=paths, seed=1, negative="allow")
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    peak(128)
+    assert peak(2**18) < peak(2**14) + 500_000  # the paths themselves would take 1.3 GB
+
+
+def test_a_change_falls_between_steps():
+    model = Model("inflow", {"X": 0}, {"k": 1}, ["-> X: k"], changes={"k@0.37": 0})
+    runs = ensemble(model, [0, 1], noise=0, step=0.25, paths=1)
+    assert runs.mean["X"].iloc[-1] == pytest.approx(0.37)
+
+
+def test_random_parameters_follow_their_law():
+    random = {"k": scipy.stats.gamma(2, scale=0.5)}
+    runs = ensemble(
+        DECAY, [0, 1], SCHEMES[2], noise=0, step=0.01, paths=2**15, random=random, seed=1
+    )
+    assert runs.mean["X"].iloc[-1] == pytest.approx(1.5**-2, abs=0.005)  # its Laplace transform
+
+
+def test_trouble_is_reported():
+    with pytest.raises(SolverError, match="diverged"):
+        ensemble(BLOW_UP, [0, 5], noise=0.1, step=0.01, seed=1)
+    with pytest.warns(NegativeStateWarning):
+        ensemble(DECAY, [0, 1], noise=3, step=0.5, seed=1)
+    with pytest.raises(ValueError, match="GB of memory"):
+        ensemble(SIR, range(10**5), noise=0.1, step=1, paths=10**9, keep=10**9)
+    with pytest.raises(ValueError, match="whole number"):
+        ensemble(SIR.with_values(I=0.5), [0, 1], "gillespie")
+
+
+def test_gillespie_has_the_moments_of_a_birth_death_process():
+    model = Model("birth–death", {"X": 10}, {"b": 1, "d": 0.6}, ["-> X: b*X", "X ->: d*X"])
+    runs = ensemble(model, [0, 0.5, 2], "gillespie", paths=100_000, seed=1)
+    growth = np.exp(0.4 * np.array([0, 0.5, 2]))
+    np.testing.assert_allclose(runs.mean["X"], 10 * growth, rtol=0.006)
+    np.testing.assert_allclose(runs.std["X"] ** 2, 40 * growth * (growth - 1), rtol=0.02)
+
+
+def test_a_minor_outbreak_has_the_chance_one_over_r0():
+    model = SIR.with_values(S=99_999, N=100_000, beta=2.5, gamma=1)
+    runs = ensemble(model, [0, 4], "gillespie", paths=20_000, seed=1)
+    assert runs.extinct.iloc[-1] == pytest.approx(0.4, abs=0.012)
+
+
+def test_an_extinct_population_ends_the_run():
+    flows = ["S -> I: S*I/(S + I)", "S ->: S", "I ->: I"]
+    runs = ensemble(Model("doomed", {"S": 5, "I": 2}, {}, flows), [0, 1e12], "gillespie", seed=1)
+    assert runs.mean.iloc[-1].tolist() == [0, 0]
+    assert runs.extinct.tolist() == [0, 1]

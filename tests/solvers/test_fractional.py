@@ -1,0 +1,93 @@
+import math
+
+import numpy as np
+import pytest
+import sympy
+from scipy.special import erfcx
+
+import epilib
+from epilib import Map, simulate
+from epilib.papers.lotka_volterra import LOTKA_VOLTERRA
+
+from ..examples import DECAY, SIR
+
+
+def mittag_leffler(alpha, z):
+    return sum(z**n / math.gamma(alpha * n + 1) for n in range(120))
+
+
+@pytest.mark.parametrize("alpha", [0.5, 0.8, 1])
+def test_caputo_converges_to_mittag_leffler_at_order_one_plus_alpha(alpha):
+    exact = mittag_leffler(alpha, -(2**alpha))
+    runs = (simulate(DECAY, [0, 2], "caputo", order=alpha, step=h) for h in (1 / 200, 1 / 400))
+    errors = [abs(run["X"].iloc[-1] - exact) for run in runs]
+    assert errors[1] < 1e-5
+    assert math.log2(errors[0] / errors[1]) == pytest.approx(1 + alpha, abs=0.1)
+
+
+def test_caputo_gives_one_answer_in_days_and_in_hours():
+    days = simulate(DECAY, [0, 3], "caputo", order=0.5, step=0.002)
+    hourly = DECAY.with_values(k=1 / 24)
+    hours = simulate(hourly, [0, 72], "caputo", order=0.5, step=0.048, time_scale=24)
+    assert hours["X"].iloc[-1] == pytest.approx(days["X"].iloc[-1], rel=1e-10)
+    assert days["X"].iloc[-1] == pytest.approx(erfcx(3**0.5), rel=1e-4)
+
+
+def test_caputo_agrees_with_pycaputo():
+    pytest.importorskip("pycaputo")
+    from pycaputo.controller import make_fixed_controller
+    from pycaputo.derivatives import CaputoDerivative
+    from pycaputo.events import StepCompleted
+    from pycaputo.fode.caputo import PECE
+    from pycaputo.stepping import evolve
+
+    def slopes(t, x):
+        new = 1.66 * x[0] * x[1] / 763
+        return np.array([-new, new - 0.45 * x[1], 0.45 * x[1]])
+
+    method = PECE(
+        ds=(CaputoDerivative(0.8),) * 3,
+        control=make_fixed_controller(1 / 32, tstart=0, tfinal=8),
+        source=slopes,
+        y0=(np.array([762.0, 1, 0]),),
+        corrector_iterations=1,
+    )
+    steps = [e for e in evolve(method, dtinit=1 / 32) if isinstance(e, StepCompleted)][:256]
+    ours = simulate(SIR, np.arange(256) / 32, "caputo", order=0.8, step=1 / 32)
+    np.testing.assert_allclose(ours, [event.y for event in steps], rtol=1e-7)
+
+
+@pytest.mark.parametrize("y", [0.3, 1.2 - 1e-13, 1.2, 5])
+def test_the_conformable_map_passes_through_its_singularity(y):
+    a, b, c, d, e = LOTKA_VOLTERRA.parameters.values()
+    x, s = 0.15, 0.95**0.15 / 0.15
+    if abs(b * y - a) > 1e-6:
+        expected = (x - e * y / (b * y - a)) * math.exp((a - b * y) * s) + e * y / (b * y - a)
+    else:
+        expected = x + e * y * s
+    model = LOTKA_VOLTERRA.with_values(y=y)
+    step = epilib.conformable_map(model, 0.15, 0.95).orbit(1).iloc[1]
+    np.testing.assert_allclose(step, [expected, y * math.exp((b * x + c - d - e) * s)], 1e-12)
+    run = simulate(model, [0, 0.95], "conformable", order=0.15, step=0.95)
+    np.testing.assert_allclose(run.iloc[1], step, 1e-14)
+
+
+x, r = sympy.symbols("x r")
+LOGISTIC_MAP = Map({"x": 0.3}, {"r": 3}, [r * x * (1 - x)])
+
+
+def test_lyapunov_exponents_of_the_logistic_map():
+    table = epilib.lyapunov_exponents(LOGISTIC_MAP, {"r": [2.5, 3.2, 4, 4.5]})
+    expected = [math.log(0.5), math.log(4 + 2 * 3.2 - 3.2**2) / 2, math.log(2)]
+    np.testing.assert_allclose(table["exponent"][:3], expected, atol=2e-3)
+    assert table["escaped"].tolist() == [False, False, False, True]
+
+
+def test_a_bifurcation_diagram_shows_the_periods_double():
+    cloud = epilib.bifurcation_diagram(LOGISTIC_MAP, {"r": [2.5, 3.2, 3.5]})
+    assert cloud.round(8).groupby("r")["x"].nunique().tolist() == [1, 2, 4]
+
+
+def test_an_orbit_that_escapes_is_an_error():
+    with pytest.raises(epilib.SolverError, match="without bound"):
+        LOGISTIC_MAP.with_values(r=5).orbit(100)

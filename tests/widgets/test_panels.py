@@ -1,0 +1,138 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import epilib
+from epilib.runner.batches.scenarios import read_scenarios
+from epilib.runner.running.notebooks import find, papers
+from epilib.solvers import codegen
+from epilib.widgets import Control, Panel, Plot, View
+
+from ..examples import BLOW_UP, SIR
+
+
+def panels_of(notebook):
+    """Run a notebook's panel cells, as the dashboard does."""
+    panels, names = [], {}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("epilib.widgets.Panel", lambda *a, **k: panels.append(Panel(*a, **k)))
+        for cell in notebook.tagged("parameters") + notebook.tagged("dashboard"):
+            if cell["cell_type"] == "code":
+                exec(cell["source"], names)
+    return panels
+
+
+def test_any_model_gets_sliders_pins_and_a_file_that_replaces_none(tmp_path):
+    panel = Panel(SIR)
+    start, compiled = panel.image.value, codegen._compile.cache_info().misses
+    panel.inputs["beta"].value = 0.9
+    assert panel.image.value != start
+    assert ">2</td>" in panel.numbers.value  # R0
+    assert codegen._compile.cache_info().misses == compiled
+    panel.pin("<b>half</b>")
+    assert "<b>half" not in panel.numbers.value
+    files = [panel.save(tmp_path / "pins.csv") for _ in range(2)]
+    assert [file.name for file in files] == ["pins.csv", "pins-2.csv"]
+    assert pd.read_csv(files[0]).iloc[1].tolist() == ["<b>half</b>", 0.9, 0.45, 763]
+    panel.clear()
+    panel.reset()
+    assert panel.image.value == start
+
+
+def test_a_setting_that_diverges_gives_a_sentence():
+    panel = Panel(BLOW_UP.with_values(k=0.001), {"k": Control(0, 1)})
+    picture = panel.image.value
+    panel.inputs["k"].value = 1
+    assert "without bound" in panel.message.value
+    assert panel.image.value == picture
+    with pytest.raises(ValueError, match="cannot be pinned"):
+        panel.pin()
+
+
+@pytest.mark.parametrize("name", [paper.name for paper in papers()] + ["your_model"])
+def test_each_end_of_each_slider_works_and_can_be_saved_as_a_scenario(name, tmp_path):
+    notebook = find(name)
+    panels = panels_of(notebook)
+    assert len(panels) == (2 if name.startswith("02") else 1)
+    for panel in panels:
+        for control, widget in panel.inputs.items():
+            start = widget.value
+            ends = getattr(widget, "options", None) or (-1e9, 1e9)  # a slider clips to its ends
+            for widget.value in (ends[0], ends[-1]):
+                worked = "last setting that worked" not in panel.message.value
+                assert worked or "At t =" in panel.message.value or "bound" in panel.message.value
+            if worked:
+                panel.pin(control)
+            widget.value = start
+        assert read_scenarios(panel.save(tmp_path / "pins.csv"), notebook, {})
+
+
+def test_backdrops_and_extras_reach_the_live_plot():
+    def backdrop(ax):
+        ax.semilogy([0, 1], [5, 6], "ko", label="seen")
+        ax.axhline(3, label="limit")
+        ax.bar([2], [7])
+
+    def view(model):
+        run = epilib.simulate(model, range(5))
+        return View(
+            [run["I"]], {}, {0: lambda ax: ax.fill_between(run.index, 1, run["I"], label="band")}
+        )
+
+    panel = Panel(SIR, {"beta": Control(0, 3)}, view, [Plot("t", "I", backdrop)])
+    figure = panel.chart.figure
+    panel.inputs["beta"].value = 1
+    traces = {trace.name: trace for trace in figure.data if len(trace.y) > 1}
+    expected = epilib.simulate(SIR.with_values(beta=1), range(5))["I"]
+    np.testing.assert_allclose(traces["now"].y, expected)
+    assert max(traces["band"].y) == expected.max()
+    assert (list(traces["seen"].y), max(traces[""].y)) == ([5, 6], 7)
+    assert (figure.layout.yaxis.type, figure.layout.shapes[0].y0) == ("log", 3)
+    assert panel.chart.figure is figure
+
+
+def test_negative_people_and_bad_typing_get_words_about_the_controls():
+    def view(model, h, negative):
+        return View([epilib.simulate(model, range(15), "euler", step=h, negative=negative)])
+
+    controls = {
+        "h": Control(0.1, 4, value=0.1),
+        "negative": Control(choices=["allow"], value="warn"),
+    }
+    panel = Panel(SIR, controls, view)
+    panel.inputs["h"].value = 2
+    for panel.inputs["negative"].value in ("allow", "warn"):
+        assert "move the last control back" in panel.message.value
+        assert "atol" not in panel.message.value
+    box = panel.widget.children[0].children[0].children[0].children[1].children[1]
+    box.value = "9"
+    assert "h takes a number from 0.1 to 4" in panel.message.value
+    assert (box.value, panel.inputs["h"].value) == ("2", 2)
+
+
+def test_axes_hold_still_for_a_small_move_and_follow_a_large_one():
+    def view(model):
+        return View([epilib.simulate(model, range(15))["I"]])
+
+    panel = Panel(SIR, {"beta": Control(0, 9)}, view)
+    redrawn = []
+    panel.chart.figure.observe(lambda change: redrawn.append(change["new"]), "_py2js_update")
+    panel.inputs["beta"].value = 1.67
+    assert redrawn == []
+    panel.inputs["beta"].value = 6
+    assert redrawn
+
+
+def test_a_reloaded_page_gets_the_current_curves_and_a_pin_keeps_the_zoom():
+    panel = Panel(SIR, times=range(9))
+    panel.inputs["beta"].value = 1
+    sent = {one["name"]: one["y"] for one in panel.chart.figure.get_state()["_widget_data"]}
+    expected = epilib.simulate(SIR.with_values(beta=1), range(9))["I"]
+    np.testing.assert_allclose(np.frombuffer(sent["I"]["buffer"]), expected)
+
+    panel.chart.figure.layout.xaxis.update(range=[2, 5], autorange=False)
+    panel.chart.figure.update_traces(visible="legendonly", selector={"legendgroup": "class S"})
+    panel.pin("slow")
+    assert panel.chart.figure.layout.xaxis.range == (2, 5)
+    hidden = {one.name for one in panel.chart.figure.data if one.visible == "legendonly"}
+    assert hidden == {"S", "S, slow", "S, at the start"}
