@@ -89,7 +89,8 @@ def kernel(function: Callable[..., Any]) -> Any:
 def piece(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Compile a function that only kernels call. It allocates nothing, so counts no references."""
     plain = _if_known(no_cfunc_wrapper=True, no_cpython_wrapper=True, _nrt=False)
-    decorate = numba.njit(**(OPTIONS | plain | {"forceinline": True} | options))
+    plain["forceinline"] = True
+    decorate = numba.njit(**(OPTIONS | plain | options))
     return decorate(function) if function else decorate
 
 

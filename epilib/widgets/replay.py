@@ -23,8 +23,8 @@ def positions(control: Control, start: float) -> list[float]:
     else:
         width = control.high - control.low
         step = control.step or 10 ** np.floor(np.log10(width / 100))
-        values = np.linspace(0, width, POSITIONS)
-        values = np.round(control.low + np.round(values / step) * step, 12).tolist()
+        steps = np.round(np.linspace(0, width, POSITIONS) / step)
+        values = np.round(control.low + steps * step, 12).tolist()
     return sorted({start, *(v for v in values if control.low <= v <= control.high)})
 
 

@@ -114,10 +114,12 @@ class Notebook:
 
 def document(cells: list[dict[str, Any]], **metadata: Any) -> dict[str, Any]:
     """A notebook's JSON, from cells that need only their `cell_type` and `source`."""
-    whole = []
+    whole: list[dict[str, Any]] = []
     for number, cell in enumerate(cells, 1):
-        unrun = {"outputs": [], "execution_count": None} if cell["cell_type"] == "code" else {}
-        whole.append({"metadata": {}} | unrun | cell | {"id": f"cell-{number}"})
+        blank: dict[str, Any] = {"metadata": {}}
+        if cell["cell_type"] == "code":
+            blank |= {"outputs": [], "execution_count": None}
+        whole.append(blank | cell | {"id": f"cell-{number}"})
     return {"cells": whole, "metadata": METADATA | metadata, "nbformat": 4, "nbformat_minor": 5}
 
 

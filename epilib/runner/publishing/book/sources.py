@@ -98,7 +98,8 @@ def _manual() -> dict[str, str]:
 
 
 def _reference() -> dict[str, str]:
-    options = "\n   :members:\n   :imported-members:\n   :inherited-members: BaseException, object\n   :undoc-members:\n"
+    wanted = [":members:", ":imported-members:", ":undoc-members:"]
+    options = "".join(f"\n   {one}" for one in [*wanted, ":inherited-members: BaseException"])
     return {
         f"reference/{module}.rst": f"{title}\n{'=' * len(title)}\n\n.. automodule:: {module}{options}"
         for module, title in MODULES.items()
