@@ -5,10 +5,7 @@ The last release with still pictures is taken from git, and measured in the same
 
 import shutil
 import statistics
-import subprocess
-import tempfile
 import time
-from pathlib import Path
 
 import psutil
 
@@ -17,8 +14,8 @@ from epilib.runner.running.notebooks import papers
 from tests.runner.stand_in import Compendium, serving
 
 from .measure import duration, row
+from .release import checkout
 
-RELEASE = "17af5bf"
 # An arrow key moves the slider one step. The clock stops at the frame that has the new curve.
 MOVE = """async (panel, key) => {
     const picture = panel.querySelector('.epilib-picture');
@@ -75,13 +72,9 @@ def measure(root, browser):
 def main():
     from playwright.sync_api import sync_playwright
 
-    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
-        archive = subprocess.run(
-            ["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True
-        )
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    with checkout() as release, sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
-        before, now = (measure(root, browser) for root in (Path(folder), ROOT))
+        before, now = (measure(root, browser) for root in (release, ROOT))
     row("Panel", "A move", "As a share of the release's", "Appears", "As a share", header=True)
     for name, (appears, move) in now.items():
         shares = f"{move / before[name][1]:.2f}", f"{appears / before[name][0]:.2f}"

@@ -57,6 +57,8 @@ class Caveat(UserWarning):
 
 def number(name: str, value: Any, *, positive: bool = False, signed: bool = False) -> float:
     """Return `value` as a finite float, which may be negative only if `signed`."""
+    if type(value) is float and 0 < value < math.inf:  # the usual case, which a solve meets often
+        return value
     if isinstance(value, bool | str) or not hasattr(value, "__float__"):
         raise Refusal(f"{name} must be a number, not {value!r}.")
     try:
@@ -74,6 +76,8 @@ def number(name: str, value: Any, *, positive: bool = False, signed: bool = Fals
 
 def whole(name: str, value: Any, least: int = 1) -> int:
     """Return `value` as an int of at least `least`; 1e4 counts as whole."""
+    if type(value) is int and value >= least:
+        return value
     if not isinstance(value, numbers.Integral) or isinstance(value, bool):
         value = number(name, value, signed=True)
     if value != int(value) or value < least:

@@ -277,6 +277,8 @@ def dormand_prince(
 
 def breakpoints(start: float, end: float, switches: Array, delays: Array) -> Array:
     """Where a step must end: each switch, its echoes through the delays, and the end."""
+    if not (switches.size or delays.size):
+        return np.array([end])
     front = {start, *(s for s in switches.tolist() if start < s < end)}
     points, positive = set(front), {d for d in delays.tolist() if d > 0}
     for _ in range(5 if positive else 0):  # after five echoes a jump is too smooth to matter
