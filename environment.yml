@@ -1,5 +1,5 @@
-# For conda and Binder. A test keeps it in step with pyproject.toml, but conda itself has not been
-# run on it: it is unsolved. `python run_all.py` sets up the tested, locked versions.
+# For conda and Binder. A test keeps it in step with pyproject.toml.
+# `python run_all.py` sets up the tested, locked versions.
 name: epilib
 channels:
   - conda-forge
