@@ -310,6 +310,17 @@ class Claims:
             raise Refusal(f"Say why {id} cannot be checked.")
         self._record(id, {(): "not_checkable"}, "", "", "", reason, ())
 
+    def leave_out(self, *ids: str) -> None:
+        """Skip costly checks in a run to which they do not apply.
+
+        >>> from epilib.report import Report
+        >>> claims = Report("03_siqrv_euler").claims
+        >>> claims.leave_out("R_peak")
+        >>> claims.verdict("R_peak") is None
+        True
+        """
+        self.left_out.update(str(self._entry(id).name) for id in ids)
+
     def verdict(self, id: str) -> str | None:
         """The verdict on a claim; None if it was left out.
 
