@@ -145,7 +145,7 @@ manifest:
 - file: figures/02_delay_sveir/extra_host_vector.csv
   comment: The numbers plotted in extra_host_vector.png
 - file: figures/02_delay_sveir/extra_host_vector.png
-  comment: The host–vector model on both sides of its threshold.
+  comment: The host–vector model, as transmission from vectors is halved and doubled.
 - file: figures/02_delay_sveir/extra_host_vector_equilibria.csv
   comment: The host–vector equilibria, in shares.
 - file: figures/02_delay_sveir/extra_host_vector_parameters.csv
@@ -155,7 +155,7 @@ manifest:
 - file: figures/02_delay_sveir/extra_lyapunov.png
   comment: The two Lyapunov functionals, along solutions of our brisk model.
 - file: figures/02_delay_sveir/extra_parameters.csv
-  comment: The parameters, with the values that Example 3.2.1 gives them.
+  comment: The parameters of the SVEIR model.
 - file: figures/02_delay_sveir/extra_ranking.csv
   comment: The peak of I under three versions of the model, in people.
 - file: figures/02_delay_sveir/extra_summary.csv
@@ -259,7 +259,7 @@ manifest:
 - file: figures/04_stochastic_seqir/extra_deterministic_entries.csv
   comment: The deterministic extremes, entry by entry.
 - file: figures/04_stochastic_seqir/extra_equilibria.csv
-  comment: The equilibria, below and above the threshold.
+  comment: The equilibria, and whether each is stable.
 - file: figures/04_stochastic_seqir/extra_extinction.csv
   comment: The numbers plotted in extra_extinction.png
 - file: figures/04_stochastic_seqir/extra_extinction.png
@@ -423,7 +423,7 @@ manifest:
 - file: figures/05_conformable_map/extra_control.csv
   comment: The numbers plotted in extra_control.png
 - file: figures/05_conformable_map/extra_control.png
-  comment: Each control steers the orbit to E₁, at e = 0.0020.
+  comment: The orbit with each control and with none, at e = 0.0020.
 - file: figures/05_conformable_map/extra_curves.csv
   comment: The main curves
 - file: figures/05_conformable_map/extra_diagram.csv
