@@ -109,8 +109,8 @@ def _stage(
 ) -> None:
     k, y, z = work
     for i in range(x.size):
-        total = A[s, 0] * k[0, i]
-        for j in range(1, s):
+        total = 0.0  # from zero, the compiler has only one way to fuse the products
+        for j in range(s):
             total += A[s, j] * k[j, i]
         y[i] = x[i] + h * total
     if z.size:

@@ -94,9 +94,9 @@ def piece(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     return decorate(function) if function else decorate
 
 
-def c_function(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+def c_function(function: Callable[..., Any], arguments: tuple[Any, ...], fastmath: set[str]) -> Any:
     """Compile a function that kernels call by its address, and cache it."""
-    options = {"error_model": OPTIONS["error_model"], "fastmath": {"contract", "arcp"}}
+    options = {"error_model": OPTIONS["error_model"], "fastmath": fastmath}
     try:
         from numba.core.ccallback import CFunc
 

@@ -91,15 +91,17 @@ def compile_function(
     p: Sequence[sympy.Expr],
     z: Sequence[sympy.Expr] = (),
     lanes: int = 0,
+    apart: bool = False,
 ) -> int:
     """Compile `outputs` and return the function's address.
 
     With `lanes`, each entry of x, z and out is a row of so many paths, and the loop over the
-    paths becomes vector instructions.
+    paths becomes vector instructions. If they are `apart`, so is each entry of p, and z is a row of
+    their times.
     """
 
     def slot(array: str, i: int) -> str:
-        return f"{array}[{i * lanes} + k]" if lanes and array != "p" else f"{array}[{i}]"
+        return f"{array}[{i * lanes} + k]" if lanes and (apart or array != "p") else f"{array}[{i}]"
 
     # No name of the user's reaches the source.
     inputs = {"p": p, "x": x, "z": z}
@@ -110,18 +112,23 @@ def compile_function(
     load = {a: [f"{a}{i} = {slot(a, i)}" for i in range(len(inputs[a]))] for a in inputs}
     body = load["x"] + load["z"] + [f"{name} = {code(value)}" for name, value in shared]
     body += [f"{slot('out', i)} = {code(value)}" for i, value in enumerate(results)]
+    if apart:
+        body, load["p"] = [f"{TIME} = z[k]", *load["p"], *body], []
     if lanes:
         body = [f"for k in range({lanes}):", *(f"    {line}" for line in body)]
-    return _compile("\n    ".join([f"def f({TIME}, x, p, z, out):", *load["p"], *body])).address
+    source = "\n    ".join([f"def f({TIME}, x, p, z, out):", *load["p"], *body])
+    # Paths that share a divisor may share its reciprocal. Elsewhere we divide, so that a run of a
+    # sweep rounds as a single solve does.
+    return _compile(source, reciprocals=bool(lanes) and not apart).address
 
 
 @functools.cache
-def _compile(source: str) -> Any:
+def _compile(source: str, reciprocals: bool) -> Any:
     name = f"epilib_generated_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     module = sys.modules.setdefault(name, types.ModuleType(name))
     module.__dict__.update(math=math, exprel=exprel)
     exec(source, module.__dict__)
-    return c_function(module.f, _ARGUMENTS)
+    return c_function(module.f, _ARGUMENTS, {"contract", "arcp"} if reciprocals else {"contract"})
 
 
 def per_structure(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -166,9 +173,9 @@ def lane_derivatives(model: Model, varying: tuple[str, ...]) -> int:
 
 @per_structure
 def run_derivatives(model: Model, lanes: int) -> int:
-    """The right-hand side for several runs; z holds each one's parameters, and then its time."""
+    """The right-hand side for several runs, each with its own parameters and time."""
     x, p = _arguments(model)
-    return compile_function(model.rhs, x, [], [*p, TIME], lanes)
+    return compile_function(model.rhs, x, p, lanes=lanes, apart=True)
 
 
 @per_structure

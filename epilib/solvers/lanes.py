@@ -34,30 +34,32 @@ def _spread(flat: Array) -> None:
 @piece
 def _stage(s: int, f: int, t: Array, h: Array, x: Array, y: Array, k: Array, z: Array) -> None:
     for m in range(x.size):
-        total = A[s, 0] * k[0, m]
-        for j in range(1, s):
+        total = 0.0
+        for j in range(s):
             total += A[s, j] * k[j, m]
         y[m] = x[m] + h[m] * total
     clock = z[-WIDTH:]
     for w in range(t.size):
         clock[w] = t[w] + C[s] * h[w]
-    call(f, 0.0, y, z, z, k[s])
+    call(f, 0.0, y, z, clock, k[s])
 
 
 @piece
-def _errors(h: Array, x: Array, y: Array, k: Array, limits: Any, error: Array) -> None:
+def _errors(h: Array, x: Array, y: Array, k: Array, limits: Any, gaps: Array, error: Array) -> None:
     """Leave each lane's mean squared error, in tolerances, in the first row. Divergence is infinite."""
-    rtol, atol, share = limits[0], limits[1], WIDTH / x.size
+    rtol, atol, n = limits[0], limits[1], x.size // WIDTH
     for m in range(x.size):
         total = 0.0
         for s in range(7):
             total += E[s] * k[s, m]
-        scaled = h[m] * total / (atol + rtol * max(abs(x[m]), abs(y[m])))
-        error[m] = share * scaled * scaled if abs(y[m]) < HUGE * share else math.inf
-    for first in range(WIDTH, x.size, WIDTH):
-        row = error[first : first + WIDTH]
+        gap = h[m] * total / (atol + rtol * max(abs(x[m]), abs(y[m])))
+        gaps[m], error[m] = gap if abs(y[m]) < HUGE / n else math.inf, 0.0
+    for first in range(0, x.size, WIDTH):  # in the order of a single solve, to round as it does
+        row = gaps[first : first + WIDTH]
         for w in range(row.size):
-            error[w] += row[w]
+            error[w] += row[w] ** 2
+    for w in range(WIDTH):
+        error[w] /= n
 
 
 @piece
@@ -93,7 +95,7 @@ def _advance(f: int, end: float, times: Array, limits: Any, work: Any, out: Arra
         _stage(4, f, t, h, x, y, k, z)
         _stage(5, f, t, h, x, y, k, z)
         _stage(6, f, t, h, x, y, k, z)
-        _errors(h, x, y, k, limits, error)
+        _errors(h, x, y, k, limits, curve[0], error)
         _coefficients(0, h, k, curve[0])
         _coefficients(1, h, k, curve[1])
         _coefficients(2, h, k, curve[2])
@@ -161,7 +163,7 @@ def in_lanes(
                 for j in range(parameters):
                     z[j * WIDTH + w] = tables[first + w, periods[b], j]
                 z[parameters * WIDTH + w], growth[w] = t[w], 10.0
-            call(f, 0.0, x, z, z, k[0])
+            call(f, 0.0, x, z, z[-WIDTH:], k[0])
             for w in range(0 if b else live):
                 wanted[w] = first_step(x[w::WIDTH], k[0, w::WIDTH], times, limits[0], limits[1])
             _advance(f, breaks[b], times, limits, work, out[first:])

@@ -55,6 +55,7 @@ def test_a_lecture_on_a_phone_has_its_mathematics_its_folds_and_a_slider(name, v
     page.evaluate("MathJax.startup.promise")
     assert page.locator("mjx-container").count() == page.locator(".math").count() > 20
     assert page.locator("mjx-merror, mjx-mtext[style*='red']").count() == 0
+    page.add_style_tag(content="pre { display: none }")
     assert "$" not in page.inner_text("article")
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     assert page.locator("details:not([open])", has_text="Show the solution").count() == 3

@@ -10,14 +10,24 @@ from epilib.verdicts import STATUSES, VERDICTS
 
 WORDS = "|".join(name.replace("_", " ") for name in (*VERDICTS, *STATUSES))
 VERDICT = re.compile(rf"(\*\*?)({WORDS})(:?)\1", re.IGNORECASE)
+DISPLAY = re.compile(r"\$\$(.+?)\$\$", re.DOTALL)
+INLINE = re.compile(r"\$([^$<>]+)\$")
 SOLUTION = {"code_prompt_show": "Show the solution", "code_prompt_hide": "Hide the solution"}
 
 
 def dressed_text(text: str) -> str:
-    """Give each verdict in bold or italic a class of its own."""
-    return VERDICT.sub(
-        lambda m: f"[{m[2]}]{{.verdict .{m[2].lower().replace(' ', '-')}}}{m[3]}", text
-    )
+    """Give each verdict in bold or italic a class of its own, and let any equation have a number."""
+
+    def coloured(verdict: re.Match[str]) -> str:
+        kind = verdict[2].lower().replace(" ", "-")
+        return f"[{verdict[2]}]{{.verdict .{kind}}}{verdict[3]}"
+
+    def numbered(display: re.Match[str]) -> str:
+        # Sphinx would put several lines into an environment that takes no tag.
+        needed = r"\tag" in display[1] and "\\\\" in display[1]
+        return rf"\begin{{equation*}}{display[1]}\end{{equation*}}" if needed else display[0]
+
+    return DISPLAY.sub(numbered, VERDICT.sub(coloured, text))
 
 
 def dressed_notebook(
@@ -44,6 +54,8 @@ def dressed_notebook(
                 data["text/markdown"] = prose("".join(data["text/markdown"]))
             if output.get("metadata", {}).get("replay"):
                 data["text/html"] = f'<script src="{plotly}"></script>' + "".join(data["text/html"])
+            elif (table := "".join(data.get("text/html", ""))).startswith("<table"):
+                data["text/html"] = INLINE.sub(r'<span class="math">\\(\1\\)</span>', table)
             if alt := output.get("metadata", {}).get("image/png", {}).get("alt"):
                 metadata.setdefault("mystnb", {}).setdefault("image", {"alt": alt})
     return document(cells)
