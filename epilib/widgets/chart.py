@@ -101,9 +101,8 @@ class Chart:
 
     def set_scale(self, plot: int, logarithmic: bool) -> None:
         self.logarithmic[plot] = logarithmic
-        self.figure.layout[f"yaxis{plot + 1}"].update(
-            type="log" if logarithmic else "linear", autorange=True
-        )
+        axis = {"type": "log" if logarithmic else "linear", "autorange": True}
+        self.figure.change({}, {f"yaxis{plot + 1}.{k}": v for k, v in axis.items()}, [], False)
         self._fitted = self._extent(self.traces)
 
     def _curves(self, scenario: Scenario, plot: int) -> Drawing:

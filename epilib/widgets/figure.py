@@ -4,35 +4,45 @@ The overrides rest on private names of Plotly's; the tests in a browser show if 
 """
 
 import copy
-import json
 import os
 from importlib import resources
 from typing import Any
 
 import anywidget
 import plotly.graph_objects as go
+import traitlets
 
 AT_ONCE = {
     "transition": {"duration": 0},
     "frame": {"duration": 0, "redraw": False},
     "mode": "immediate",
 }
-FIRST_PICTURE = ["_widget_data", "_widget_layout"]
-
-
-def _loader() -> str:
-    """Plotly takes a second to start, so all the figures of a page share the first one's copy."""
-    if os.environ.get("EPILIB_BATCH"):  # no browser is listening
-        return "export default {}"
-    library = (resources.files("plotly") / "package_data" / "widgetbundle.js").read_text("utf-8")
-    file = f"new Blob([{json.dumps(library)}], {{type: 'text/javascript'}})"
-    started = f"globalThis.epilibPlotly ??= import(URL.createObjectURL({file}))"
-    return f"export default (await ({started})).default"
+# A widget whose module takes two seconds to load ignores every later message, and Plotly's does on
+# a slow machine. So this small one loads it, once a page, and then asks for what it has missed.
+LOADER = """export default {async render({model, el}) {
+    const file = new Blob([model.get("_library")], {type: "text/javascript"})
+    const figure = (await (globalThis.epilibPlotly ??= import(URL.createObjectURL(file)))).default()
+    figure.initialize({model})
+    const remove = figure.render({el})
+    model.send("drawn")
+    return remove
+}}"""
 
 
 class LiveFigure(go.FigureWidget):
-    _esm = _loader()
-    _curves_only = False
+    _esm = LOADER
+    _library = traitlets.Bytes().tag(sync=True)
+    _curves_only = _moved = False
+
+    def __init__(self, traces: list[dict], layout: dict) -> None:
+        super().__init__(traces, layout)
+        self.on_msg(self._catch_up)
+
+    @traitlets.default("_library")
+    def _read_library(self) -> bytes:
+        if os.environ.get("EPILIB_BATCH"):  # no browser is listening
+            return b""
+        return (resources.files("plotly") / "package_data" / "widgetbundle.js").read_bytes()
 
     def change(self, style: dict, layout: dict, traces: list[int], curves_only: bool) -> None:
         """`style` has, for each of its keys, a value for each of the `traces`."""
@@ -43,6 +53,7 @@ class LiveFigure(go.FigureWidget):
     def _send_update_msg(
         self, restyle_data: Any, relayout_data: Any, trace_indexes: Any = None, **options: Any
     ) -> None:
+        self._moved = True
         # The counters of edits would each travel in a message of their own, ahead of the curves.
         with self._lock_property(
             _last_trace_edit_id=self._last_trace_edit_id + 1,
@@ -62,16 +73,13 @@ class LiveFigure(go.FigureWidget):
         """After each change the browser lists every default of every curve, which is slow to read."""
         super().set_state({key: value for key, value in sync_data.items() if "Delta" not in key})
 
-    def get_state(self, key: Any = None, **options: Any) -> Any:
-        """A page that is reloaded must get today's curves, not those that we began with."""
-        if key in (None, FIRST_PICTURE) and self._widget_data:
-            self._widget_data[:] = copy.deepcopy(self._data)
-            self._widget_layout.update(copy.deepcopy(self._layout))
-        return super().get_state(key, **options)
-
-    def catch_up(self) -> None:
-        """The browser ignores changes to a figure that it does not show yet."""
-        self.send_state(FIRST_PICTURE)
+    def _catch_up(self, *_: Any) -> None:
+        """A page that is new or reloaded draws the figure as it was built, so send it all again."""
+        if self._moved:
+            keys = {key for trace in self._data for key in trace} - {"type", "uid"}
+            style = {key: [trace.get(key) for trace in self._data] for key in keys}
+            layout = {"shapes": [], "annotations": []} | self._layout
+            self._send_update_msg(copy.deepcopy(style), layout, list(range(len(self._data))))
 
 
 class Ruler(anywidget.AnyWidget):

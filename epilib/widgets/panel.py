@@ -318,7 +318,6 @@ class Panel:
         picture = base64.b64encode(still(self._plots, self._scenarios())).decode()
         words = pd.DataFrame.from_dict(self._table(), "index").to_string()
         display({"image/png": picture, "text/plain": words}, raw=True)
-        self.chart.figure.catch_up()
         display(self.widget._repr_mimebundle_() | {"text/plain": ASLEEP}, raw=True)
 
 

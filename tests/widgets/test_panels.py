@@ -123,13 +123,8 @@ def test_axes_hold_still_for_a_small_move_and_follow_a_large_one():
     assert redrawn
 
 
-def test_a_reloaded_page_gets_the_current_curves_and_a_pin_keeps_the_zoom():
+def test_a_pin_keeps_the_zoom_and_what_is_hidden():
     panel = Panel(SIR, times=range(9))
-    panel.inputs["beta"].value = 1
-    sent = {one["name"]: one["y"] for one in panel.chart.figure.get_state()["_widget_data"]}
-    expected = epilib.simulate(SIR.with_values(beta=1), range(9))["I"]
-    np.testing.assert_allclose(np.frombuffer(sent["I"]["buffer"]), expected)
-
     panel.chart.figure.layout.xaxis.update(range=[2, 5], autorange=False)
     panel.chart.figure.update_traces(visible="legendonly", selector={"legendgroup": "class S"})
     panel.pin("slow")

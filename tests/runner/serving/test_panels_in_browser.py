@@ -4,11 +4,13 @@ import csv
 import os
 import re
 import shutil
+from importlib import resources
 
 import pytest
 
 import epilib
 from epilib.papers.seqir import SEQIR
+from epilib.papers.siqrv import SIQRV
 from epilib.papers.sveir import SVEIR
 from epilib.resources import ROOT
 from epilib.runner.batches.scenarios import read_scenarios
@@ -137,11 +139,10 @@ def dashboard(tmp_path_factory):
 def test_a_slider_in_jupyterlab(page, lab, name, tmp_path):
     run_in_lab(page, lab, name)
     try_panels(page, name, tmp_path)
-    # Closing the file browser widens the notebook, but not the window.
-    plot = page.locator(".js-plotly-plot .main-svg").last
-    width = plot.bounding_box()["width"]
-    page.keyboard.press("Control+b")
-    wait_until(lambda: plot.bounding_box()["width"] > width + 100)
+    # A plot follows its box, even when the window keeps its size.
+    box = page.locator(".epilib-picture").last
+    box.evaluate("box => box.style.maxWidth = '330px'")
+    wait_until(lambda: 300 < box.locator(".main-svg").first.bounding_box()["width"] <= 330)
 
 
 @pytest.mark.parametrize("name", [paper.name for paper in papers()])
@@ -196,6 +197,35 @@ def test_a_reader_can_type_hover_zoom_hide_and_export(page, dashboard):
     with page.expect_download() as table:
         panel.get_by_text("Download it").click()
     assert "now,I (people),I,time (days),0.0,25.0" in table.value.path().read_text("utf-8-sig")
+
+
+def test_on_a_slow_machine_no_move_is_lost(page, dashboard):
+    # Plotly arrives late, after a move and after the widgets' own patience has run out.
+    page.add_init_script("globalThis.epilibPlotly = new Promise(give => window.givePlotly = give)")
+    page.goto(dashboard[0].replace("/?", "/voila/render/03_siqrv_euler.ipynb?"))
+    panel = page.locator(".epilib-panel")
+
+    def set_beta(beta):
+        panel.locator(".epilib-control-beta input").fill(str(beta))
+        page.keyboard.press("Enter")
+        wait_until(lambda: numbers(panel, "now").get("β") == str(beta))
+
+    def is_drawn(beta):
+        ill = epilib.simulate(SIQRV.with_values(beta=beta), range(15), "euler", step=1)["I"]
+        peaks = "plot => plot._fullData.map(trace => Math.max(...trace.y))"
+        return pytest.approx(ill.max()) in panel.locator(".js-plotly-plot").evaluate(peaks)
+
+    set_beta(0.9)
+    page.wait_for_timeout(2500)
+    assert not panel.locator(".js-plotly-plot").count()
+    bundle = resources.files("plotly") / "package_data" / "widgetbundle.js"
+    page.evaluate(
+        "text => givePlotly(import(URL.createObjectURL(new Blob([text], {type: 'text/javascript'}))))",
+        bundle.read_text("utf-8"),
+    )
+    wait_until(lambda: is_drawn(0.9))
+    set_beta(1.2)
+    wait_until(lambda: is_drawn(1.2))
 
 
 def test_a_saved_notebook_reopens_with_a_still_picture(page, lab):
