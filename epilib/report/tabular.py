@@ -14,7 +14,7 @@ NUMBER = re.compile(r"(-?[\d,]+)(\.\d+)?(?:e([+-]\d+))?")
 SIGNS = {"−": "-", "±": r"\pm", "≤": r"\le", "≥": r"\ge", "→": r"\to", "≈": r"\approx"}
 SIGNS |= {"<": "<", ">": ">", "|": "|", "∂": r"\partial", "ϑ": r"\vartheta", "√": r"\surd"}
 SIGNS |= {"λ": r"\lambda", "Λ": r"\Lambda", "∞": r"\infty", "\\": r"\backslash", "~": r"\sim"}
-WIDEST = 28  # characters in a column of words, before it wraps
+WIDEST = 40  # characters in a column of words, before it wraps
 
 
 def tabular(table: pd.DataFrame | pd.Series, digits: int) -> str:
@@ -32,7 +32,7 @@ def tabular(table: pd.DataFrame | pd.Series, digits: int) -> str:
             headings.append(rf"\multicolumn{{2}}{{c}}{{{_heading(name, 'c')}}}")
             bodies.append([_at_the_point(text) for text in texts])
         else:
-            layout += "p{5cm}" if max(map(len, texts), default=0) > WIDEST else "l"
+            layout += "p{6cm}" if max(map(len, texts), default=0) > WIDEST else "l"
             headings.append(_heading(name, "l"))
             bodies.append([_words(text) for text in texts])
     head, *rows = (" & ".join(row) + r" \\" for row in [headings, *zip(*bodies, strict=True)])

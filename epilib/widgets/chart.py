@@ -20,6 +20,7 @@ CONFIG = {
     "displaylogo": False,
     "showSendToCloud": False,
     "displayModeBar": True,
+    "doubleClick": "autosize",
 }
 BLANK: Spec = {
     "x": np.empty(0), "y": np.empty(0), "xaxis": "x", "yaxis": "y", "name": "", "mode": "lines",
@@ -102,7 +103,9 @@ class Chart:
     def set_scale(self, plot: int, logarithmic: bool) -> None:
         self.logarithmic[plot] = logarithmic
         axis = {"type": "log" if logarithmic else "linear", "autorange": True}
-        self.figure.change({}, {f"yaxis{plot + 1}.{k}": v for k, v in axis.items()}, [], False)
+        self.figure.change(
+            {}, {f"yaxis{plot + 1 if plot else ''}.{k}": v for k, v in axis.items()}, [], False
+        )
         self._fitted = self._extent(self.traces)
 
     def _curves(self, scenario: Scenario, plot: int) -> Drawing:
@@ -198,7 +201,7 @@ class Chart:
                 t | {"visible": "legendonly"} if t["legendgroup"] in hidden else t for t in traces
             ]
             for name in (name for name in layout if "axis" in name):
-                if old.layout[name].range and not old.layout[name].autorange:
+                if old.layout[name].autorange is False:
                     layout[name]["range"] = old.layout[name].range
         self.figure = LiveFigure(traces, layout)
         self.figure._config = CONFIG

@@ -72,6 +72,10 @@ class LiveFigure(go.FigureWidget):
     def set_state(self, sync_data: dict) -> None:
         """After each change the browser lists every default of every curve, which is slow to read."""
         super().set_state({key: value for key, value in sync_data.items() if "Delta" not in key})
+        # Of a zoom it reports the range, but not that the axis has stopped following the curves.
+        for key in (sync_data.get("_js2py_relayout") or {}).get("relayout_data", {}):
+            if key.endswith(".range[0]"):
+                self._layout[key.partition(".")[0]]["autorange"] = False
 
     def _catch_up(self, *_: Any) -> None:
         """A page that is new or reloaded draws the figure as it was built, so send it all again."""

@@ -127,7 +127,10 @@ class Panel:
         return ipywidgets.VBox(parts).add_class("epilib-panel")
 
     def _scale_switch(self, plot: int) -> ipywidgets.Checkbox:
-        words, layout = f"log scale for {self._plots[plot].ylabel}", {"width": "auto"}
+        words, layout = (
+            f"log scale for {self._plots[plot].ylabel}",
+            {"width": "auto", "margin": "2px 16px 2px 2px"},
+        )
         switch = ipywidgets.Checkbox(
             self.chart.logarithmic[plot], description=words, indent=False, layout=layout
         )

@@ -1,4 +1,4 @@
-"""One slider of a panel as a figure that needs no kernel: a frame for each of its positions."""
+"""One slider of a panel as a figure that needs no kernel: curves for each of its positions."""
 
 import html
 import textwrap
@@ -13,7 +13,6 @@ from .controls import Control
 
 POSITIONS = 25
 LINE = 16  # pixels, of the words under the slider
-AT_ONCE = {"mode": "immediate", "frame": {"duration": 0}, "transition": {"duration": 0}}
 
 
 def positions(control: Control, start: float) -> list[float]:
@@ -34,11 +33,11 @@ def replay(
     """HTML for the traces, layout and sentences that each value of a slider gave."""
     count = max(len(traces) for traces, _, _ in frames.values())
     padded = {v: traces + [BLANK] * (count - len(traces)) for v, (traces, _, _) in frames.items()}
-    moving = [
-        i
-        for i in range(count)
-        if not all(same(t[i][key], padded[start][i][key]) for t in padded.values() for key in BLANK)
-    ]
+    moving: dict[int, list[str]] = {}  # by trace, what the slider changes
+    for i, first in enumerate(padded[start]):
+        keys = [k for k in BLANK if not all(same(one[i][k], first[k]) for one in padded.values())]
+        moving |= {i: keys} if keys else {}
+    changing = sorted({key for keys in moving.values() for key in keys})
     words = {
         value: [html.escape(line) for one in sentences for line in textwrap.wrap(one, 46)]
         for value, (_, _, sentences) in frames.items()
@@ -51,6 +50,12 @@ def replay(
         note |= {"yref": "paper", "y": 0, "yanchor": "top", "yshift": -125}
         return {"shapes": layout["shapes"], "annotations": [*layout["annotations"], note]}
 
+    def step(value: float) -> Spec:
+        """An update, since an animation would not fit the axes to the new curves."""
+        style = {key: [padded[value][i][key] for i in moving] for key in changing}
+        changes = [style, overlay(value), list(moving)]
+        return {"label": f"{value:.4g}", "method": "update", "args": changes}
+
     layout = frames[start][1] | overlay(start)
     room = 80 + LINE * max(map(len, words.values()))
     layout["height"] += room
@@ -59,18 +64,8 @@ def replay(
         "active": list(frames).index(start),
         "currentvalue": {"prefix": f"{html.escape(title)} = ", "font": {"size": 14}},
         "pad": {"t": 45},
-        "steps": [
-            {"label": f"{value:.4g}", "method": "animate", "args": [[repr(value)], AT_ONCE]}
-            for value in frames
-        ],
+        "steps": [step(value) for value in frames],
     }
-    figure = go.Figure(
-        padded[start],
-        layout | {"sliders": [slider]},
-        [
-            go.Frame(name=repr(v), data=[t[i] for i in moving], traces=moving, layout=overlay(v))
-            for v, t in padded.items()
-        ],
-    )
+    figure = go.Figure(padded[start], layout | {"sliders": [slider]})
     # The book keeps one copy of Plotly, and each page that needs it loads it.
-    return figure.to_html(config=CONFIG, auto_play=False, include_plotlyjs=False, full_html=False)
+    return figure.to_html(config=CONFIG, include_plotlyjs=False, full_html=False)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.axes import Axes
 
+from ..checks import Refusal
 from ..report.style import COLOURS, GREY
 
 PIN_DASHES = ("dot", "dashdot", "longdash", "longdashdot")
@@ -53,6 +54,10 @@ class View:
     curves: Sequence[pd.Series | pd.DataFrame]
     numbers: Mapping[str, Any] | Callable[[], Mapping[str, Any]] = field(default_factory=dict)
     extras: Mapping[int, Callable[[Axes], Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.extras, Mapping):
+            raise Refusal("extras must map a plot's position to a function, as in {0: draw_band}.")
 
     @cached_property
     def results(self) -> Mapping[str, Any]:

@@ -26,10 +26,12 @@ def regenerate(notebooks: list[Notebook], options: Namespace) -> int:
         options.out or options.p or options.format != "png"
     )
     html = book.check_folder(options.html) if options.html else None
+    homes = {notebook.name: notebook.path.parent for notebook in notebooks}
     edited = [notebook for notebook in notebooks if notebook.departure]
     is_built = all(results.stored(one).folder.is_dir() for one in notebooks)
     if html and as_stored and is_built and not edited:
-        print(f"Site: {book.write_book(list(map(results.stored, notebooks)), html, options.jobs)}")
+        stored = [results.stored(one) for one in notebooks]
+        print(f"Site: {book.write_book(stored, homes, html, options.jobs)}")
         return 0
     kept = [one for one in notebooks if as_stored and not INSTALLED and one not in edited]
     out = _destination(notebooks, options.out) if kept != notebooks else None
@@ -53,7 +55,7 @@ def regenerate(notebooks: list[Notebook], options: Namespace) -> int:
     if filed:
         print(f"\n{summary(filed)}\n", *(f"Report: {report}" for report in reports), sep="\n")
     if html and filed:
-        print(f"Site: {book.write_book(filed, html, options.jobs)}")
+        print(f"Site: {book.write_book(filed, homes, html, options.jobs)}")
     failed = _tell_failures(outcomes)
     print(f"{len(filed)} of {len(jobs)} notebooks ran, in {time.monotonic() - started:.0f} s.")
     return 1 if failed else 0

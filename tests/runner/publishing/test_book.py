@@ -1,6 +1,7 @@
 """The book: our own, opened from a folder in Chromium, and a stand-in's."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from epilib.runner.record import results
 from epilib.runner.running.notebooks import papers
 from epilib.verdicts import VERDICTS
 
-from ..stand_in import Compendium, wait_until
+from ..stand_in import Compendium, wait_until, write_notebook
 
 pytest.importorskip("myst_nb")
 CURVE = "plot => plot._fullData.filter(t => t.name == 'now').map(t => [...t.y])"
@@ -84,7 +85,29 @@ def test_a_replayed_curve_is_the_models_own(visit, page):
     beta = float(plot.locator(".slider-label").first.text_content().split("=")[1])
     run = epilib.simulate(SIQRV.with_values(beta=beta), range(15), "euler", step=1)
     np.testing.assert_allclose(plot.evaluate(CURVE)[1], run["I"])
+    assert plot.evaluate("plot => plot._fullLayout.yaxis2.range[1]") > run["I"].max()
     assert f"R₀: {beta / 0.271:.4g}" in plot.text_content()
+
+
+def test_the_download_saves_the_notebook(visit, page):
+    visit("notebooks/03_siqrv_euler.html")
+    page.locator(".dropdown-download-buttons button").first.click()
+    with page.expect_download() as download:
+        page.locator("a.btn-download-source-button").click()
+    assert download.value.suggested_filename == "03_siqrv_euler.ipynb"
+    assert download.value.path().read_bytes() == papers()[2].content
+
+
+def test_your_own_notebook_keeps_its_pictures_and_gets_a_slider(tmp_path):
+    shutil.copy(ROOT / "docs/panel.png", tmp_path)
+    prose = "# Mine\n\n![a picture](panel.png) and [notes](missing.md)", "markdown"
+    panel = "from epilib.papers.siqrv import SIQRV\nfrom epilib.widgets import Panel\nPanel(SIQRV)"
+    mine = write_notebook(tmp_path / "mine.ipynb", prose, panel)
+    printed = Compendium(ROOT).run(mine, "--out", tmp_path / "out", "--html", tmp_path / "book")
+    assert len(re.findall("WARNING.*missing", printed)) == printed.count("WARNING") == 1
+    page = (tmp_path / "book/notebooks/mine.html").read_text("utf-8")
+    assert 'src="../_images/panel.png"' in page
+    assert "Plotly.newPlot" in page
 
 
 def test_each_verdict_has_a_colour_and_leads_to_its_section(visit, page):
@@ -123,7 +146,7 @@ def test_a_broken_link_is_a_warning_and_the_checkout_is_left_alone(compendium, t
 def test_a_what_if_run_gets_a_book_of_its_own(compendium, tmp_path):
     book = tmp_path / "book"
     printed = compendium.run("01", "-p", "beta", "0.7", "--html", book)
-    assert "WARNING" not in printed
+    assert "02_second" not in printed  # a page that this book lacks is no broken link
     assert [page.name for page in book.glob("notebooks/*.html")] == ["01_first.html"]
     assert "is 2.80" in (book / "notebooks/01_first.html").read_text("utf-8")
     assert "beta = 0.7" in (book / "index.html").read_text("utf-8")

@@ -186,9 +186,16 @@ def test_a_reader_can_type_hover_zoom_hide_and_export(page, dashboard):
     wait_until(lambda: panel.locator(".xtick").all_text_contents() != ticks)
     panel.locator(".legend .traces", has_text="printed").click()
     wait_until(lambda: not panel.locator(".scatterlayer .point").count())
-    ticks = panel.locator(".y2tick").all_text_contents()
-    panel.get_by_label("log scale for I").check()
-    wait_until(lambda: panel.locator(".y2tick").all_text_contents() != ticks)
+    plot = panel.locator(".js-plotly-plot")
+    zoom = plot.evaluate("plot => plot._fullLayout.xaxis.range")
+    for name, axis in (("S", "yaxis"), ("I", "yaxis2")):
+        panel.get_by_label(f"log scale for {name}").check()
+        wait_until(lambda axis=axis: plot.evaluate(f"p => p._fullLayout.{axis}.type") == "log")
+    panel.get_by_role("button", name="Pin", exact=True).click()
+    panel.locator(".legend").get_by_text("pin 1").wait_for()
+    assert plot.evaluate("plot => plot._fullLayout.xaxis.range") == pytest.approx(zoom)
+    low, high = plot.evaluate("plot => plot._fullLayout.yaxis.range")
+    assert 10**low < 20 < 130 < 10**high < 1000  # the new scale has not kept the old zoom
 
     with page.expect_download() as picture:
         panel.locator(".modebar-btn").first.click()

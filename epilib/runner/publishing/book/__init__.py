@@ -1,8 +1,11 @@
 """``--html``: the report, the notebooks and the manual as one book, built by Sphinx."""
 
+import base64
+import re
 import subprocess
 import sys
 import tempfile
+from html import escape
 from importlib import resources
 from pathlib import Path
 
@@ -14,6 +17,7 @@ from epilib.runner.record.results import Results
 from epilib.runner.running.processes import environment
 
 INDEX = "index.html"
+SOURCE = re.compile(rb'href="[./]*_sources/[^"]*\.ipynb"\s+target="_blank"')
 
 
 def check_folder(chosen: Path) -> Path:
@@ -23,11 +27,13 @@ def check_folder(chosen: Path) -> Path:
     return folder
 
 
-def write_book(papers: list[Results], folder: Path, workers: int | None) -> Path:
+def write_book(
+    papers: list[Results], homes: dict[str, Path], folder: Path, workers: int | None
+) -> Path:
     """Build the book aside, move it into the folder, and return its first page."""
     with tempfile.TemporaryDirectory(prefix="epilib-") as scratch:
         source, built = Path(scratch, "source"), Path(scratch, "built")
-        downloads = gather(papers, source, workers)
+        downloads = gather(papers, homes, source, workers)
         command = [sys.executable, "-P", "-X", "utf8", "-m", "sphinx", "--quiet", "--no-color"]
         command += ["--conf-dir", str(Path(__file__).parent), "-d", str(Path(scratch, "trees"))]
         done = subprocess.run(
@@ -39,6 +45,12 @@ def write_book(papers: list[Results], folder: Path, workers: int | None) -> Path
         pages = [path for path in built.rglob("[!.]*") if path.is_file()]
         files = {folder / path.relative_to(built): path.read_bytes() for path in pages}
     files[folder / PLOTLY] = (resources.files("plotly") / "package_data/plotly.min.js").read_bytes()
-    # A reader downloads the notebook itself, not the copy that we dressed for the book.
-    write(files | {folder / "_sources" / name: content for name, content in downloads.items()})
+    # A reader downloads the notebook itself, not the copy that we dressed for the book. From a
+    # folder, a browser would show a linked file and not save it, so the link holds the notebook.
+    for name, content in downloads.items():
+        page, held = (folder / name).with_suffix(".html"), base64.b64encode(content).decode()
+        link = f'href="data:application/x-ipynb+json;base64,{held}" download="{escape(Path(name).name)}"'
+        files[page] = link.encode().join(SOURCE.split(files[page]))
+        files[folder / "_sources" / name] = content
+    write(files)
     return folder / INDEX

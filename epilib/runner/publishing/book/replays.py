@@ -5,6 +5,7 @@ The curves are not stored with the notebooks, since they would double the reposi
 
 import json
 import sys
+from pathlib import Path
 from typing import Any
 
 from epilib.runner.record.results import Results
@@ -12,22 +13,31 @@ from epilib.runner.running.jobs import Job, Result, run_here
 from epilib.runner.running.notebooks import Notebook
 
 Cells = list[dict[str, Any]]
-ASK = "import epilib.widgets\nepilib.widgets.Panel.replayed = True"
+ASK = {"cell_type": "code", "source": "import epilib.widgets\nepilib.widgets.Panel.replayed = True"}
+ASLEEP = "Run the notebook to get its sliders."  # a stored panel says so
 
 
 def run_panels(
-    papers: list[Results], templates: list[Notebook], workers: int | None
-) -> dict[Notebook, Cells]:
-    """Each notebook's cells, with replays for its panels. A template has no outputs, so all of it runs."""
-    shown = {paper.notebook: list(paper.notebook.cells) for paper in papers}
+    papers: list[Results], templates: list[Notebook], homes: dict[str, Path], workers: int | None
+) -> dict[str, Cells]:
+    """Each notebook's cells by its name, with replays for its panels.
+
+    A template is stored without outputs, so all of it runs. So does a panel without tagged cells.
+    """
+    shown = {paper.name: list(paper.notebook.cells) for paper in papers}
     jobs = []
     for paper in papers:
-        if any("Panel" in cell["source"] for cell in paper.notebook.tagged("dashboard")):
-            needed = paper.notebook.tagged("parameters") + paper.notebook.tagged("dashboard")
-            jobs.append(Job(paper.name, _asking(paper.notebook, needed), paper.parameters))
+        notebook = paper.notebook
+        if ASLEEP.encode() in notebook.content:
+            needed = notebook.tagged("dashboard")
+            tagged = ASLEEP in json.dumps(needed)
+            needed = notebook.tagged("parameters") + needed if tagged else notebook.cells
+            kept = [cell for cell in notebook.cells if cell in needed]
+            at_home = Notebook(homes[paper.name] / notebook.path.name)
+            jobs.append(Job(paper.name, at_home.with_cells([ASK, *kept]), paper.parameters))
     for template in templates:
-        shown[template] = list(template.cells)
-        jobs.append(Job(template.name, _asking(template, template.cells)))
+        shown[template.name] = list(template.cells)
+        jobs.append(Job(template.name, template.with_cells([ASK, *template.cells])))
 
     def finished(job: Job, result: Result) -> None:
         if result.error:
@@ -35,7 +45,7 @@ def run_panels(
             return
         executed = json.loads(result.files[job.notebook.path.name])["cells"]
         outputs = {"".join(cell["source"]): cell.get("outputs") for cell in executed}
-        cells = shown[job.notebook]
+        cells = shown[job.label]
         for place, cell in enumerate(cells):
             fresh = outputs.get(cell["source"]) or []
             has_replay = any(output.get("metadata", {}).get("replay") for output in fresh)
@@ -45,9 +55,3 @@ def run_panels(
     if jobs:
         run_here(jobs, workers, finished)
     return shown
-
-
-def _asking(notebook: Notebook, cells: Cells) -> Notebook:
-    """The notebook with these cells alone, after one that asks each panel for its replay."""
-    kept = [cell for cell in notebook.cells if cell in cells]
-    return notebook.with_cells([{"cell_type": "code", "source": ASK}, *kept])

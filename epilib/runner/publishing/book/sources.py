@@ -12,7 +12,8 @@ from epilib.resources import ROOT
 from epilib.runner.publishing import replication, scoreboard
 from epilib.runner.publishing.book.dress import dressed_notebook, dressed_text
 from epilib.runner.publishing.book.replays import run_panels
-from epilib.runner.record.filing import RECORD
+from epilib.runner.publishing.markup import link
+from epilib.runner.record.filing import RECORD, digest
 from epilib.runner.record.results import Results, all_stored
 from epilib.runner.running.notebooks import Notebook, templates
 
@@ -27,10 +28,13 @@ MODULES = {"epilib": "Models, solvers and fits", "epilib.report": "Figures, tabl
 MODULES["epilib.widgets"] = "Panels"
 
 
-def gather(papers: list[Results], source: Path, workers: int | None) -> dict[str, bytes]:
+def gather(
+    papers: list[Results], homes: dict[str, Path], source: Path, workers: int | None
+) -> dict[str, bytes]:
     """Write the sources, and return the notebooks to offer for download, by their place.
 
     A run of only some papers, or with other values, gets its report and notebooks alone.
+    `homes` has the folder in which each notebook was written, where its links start.
     """
     whole = papers == all_stored()
     notebooks = {f"notebooks/{paper.notebook.path.name}": paper.notebook for paper in papers}
@@ -39,10 +43,13 @@ def gather(papers: list[Results], source: Path, workers: int | None) -> dict[str
     copies = [_copy(paper, source) for paper in papers]
     report, _, gallery = replication.report(copies, source).partition("\n## Gallery")
     pages = {"index.md": report, "gallery.md": "# Gallery" + gallery.replace("\n###", "\n##")}
-    contents = {"The papers": lectures}
+    contents = {"The papers" if whole else "Notebooks": lectures}
     if any(paper.verdicts for paper in papers):
         pages["claims.md"] = scoreboard.every_claim(copies, source)
         lectures.append("claims.md")
+    else:
+        listed = (link(one.notebook.title, one.notebook.path, source) for one in copies)
+        pages["index.md"] += "".join(f"\n- {entry}" for entry in listed) + "\n"
     lectures.append("gallery.md")
     if whole:
         pages["index.md"] = report.replace(scoreboard.CAVEAT, f"{WELCOME}\n\n{scoreboard.CAVEAT}")
@@ -58,18 +65,19 @@ def gather(papers: list[Results], source: Path, workers: int | None) -> dict[str
         lines = ["```{toctree}", ":hidden:", f":caption: {caption}", *names, "```"]
         pages["index.md"] += "\n" + "\n".join(lines) + "\n" if names else ""
 
-    shown = run_panels(papers, list(starters.values()), workers)
+    shown = run_panels(papers, list(starters.values()), homes, workers)
     notebooks |= starters
     present = {*pages, *notebooks}
 
     def linked(text: str, page: str) -> str:
-        return LINK.sub(lambda link: _link(link, page, source, present, whole), dressed_text(text))
+        home = homes.get(Path(page).stem) or (ROOT / page).parent
+        return LINK.sub(lambda found: _link(found, page, home, source, present), dressed_text(text))
 
     files = {source / page: linked(text, page) for page, text in pages.items()}
     for page, notebook in notebooks.items():
         plotly = "../" * page.count("/") + PLOTLY
         document = dressed_notebook(
-            shown[notebook], notebook.title, plotly, partial(linked, page=page)
+            shown[notebook.name], notebook.title, plotly, partial(linked, page=page)
         )
         files[source / page] = json.dumps(document)
     write(files)
@@ -106,23 +114,24 @@ def _reference() -> dict[str, str]:
     }
 
 
-def _link(link: re.Match[str], page: str, source: Path, pages: set[str], whole: bool) -> str:
-    """A link as the book needs it. A file that it names is brought along."""
-    address = urlsplit(link[2])
+def _link(found: re.Match[str], page: str, home: Path, source: Path, pages: set[str]) -> str:
+    """A link as the book needs it. A file that it names is brought along from the folder `home`."""
+    address, folder = urlsplit(found[2]), posixpath.dirname(page)
     if address.scheme:
-        return link[0]
-    folder = posixpath.dirname(page)
-    target = (
-        posixpath.normpath(posixpath.join(folder, unquote(address.path))) if address.path else page
-    )
+        return found[0]
+    path, words = unquote(address.path), found[0].removesuffix(f"({found[2]})")
+    target = posixpath.normpath(posixpath.join(folder, path)) if path else page
     target = "index.md" if target == "figures/README.md" else target
     if target in pages:
         # Jupyter names a heading by its words, and MyST as GitHub does.
         heading = re.sub(r"[^\w-]", "", unquote(address.fragment).lower())
-        path = quote(posixpath.relpath(target, folder or "."))
-        return link[0].removesuffix(f"({link[2]})") + f"({path}{'#' * bool(heading)}{heading})"
-    is_download = not target.startswith("..") and not target.endswith((".md", ".ipynb"))
-    if is_download and not (source / target).exists() and (ROOT / target).is_file():
-        write({source / target: (ROOT / target).read_bytes()})
-    # In the whole book Sphinx must warn of a broken link. A part of it lacks pages on purpose.
-    return link[0] if whole or (is_download and (source / target).is_file()) else link[1]
+        return f"{words}({quote(posixpath.relpath(target, folder or '.'))}{'#' * bool(heading)}{heading})"
+    original = home / path
+    if (source / target).is_file() or not original.exists():
+        return found[0]  # Sphinx warns if it is broken
+    if original.is_dir() or original.suffix in (".md", ".ipynb"):
+        return found[1]  # a page that this book lacks
+    content = original.read_bytes()
+    copy = f"files/{digest(content)}/{original.name}"
+    write({source / copy: content})
+    return f"{words}({quote(posixpath.relpath(copy, folder or '.'))})"
