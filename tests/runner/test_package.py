@@ -75,7 +75,8 @@ def test_the_lock_resolves_to_wheels(system, python):
 )
 def test_a_checkout_under_seyma_sets_itself_up_in_a_turkish_code_page(tmp_path):
     call("localedef", "-i", "tr_TR", "-f", "CP1254", tmp_path / "tr_TR.CP1254", cwd=tmp_path)
-    turkish = ["env", f"LOCPATH={tmp_path}", "LC_ALL=tr_TR.CP1254", "PYTHONUTF8=0"]
+    # As on Windows, file names are Unicode while .pth files are read in the code page.
+    turkish = ["env", f"LOCPATH={tmp_path}", "LC_ALL=tr_TR.CP1254", "PYTHONUTF8=1"]
     base = Path(sys.base_prefix, "bin", "python3")
     call(*turkish, base, "-c", "import locale; assert locale.getencoding() == 'CP1254'", cwd=ROOT)
     checkout = tmp_path / "Şeyma" / "epilib"
