@@ -29,14 +29,16 @@ def write(files: Contents) -> None:
                 drafts[path] = _beside(path)
                 drafts[path].write_bytes(data)
         for path in before:
-            drafts[path].replace(path) if path in drafts else path.unlink()
+            if path in drafts:
+                drafts[path].replace(path)
+            else:
+                path.unlink()
             replaced.append(path)
     except OSError as error:
         _restore({one: before[one] for one in replaced})
-        advice = " If another program has it open, close it there." * isinstance(
-            error, PermissionError
-        )
-        message = f"cannot write {path}: {error.strerror or error}. Nothing was changed.{advice}"
+        message = f"cannot write {path}: {error.strerror or error}. Nothing was changed."
+        if isinstance(error, PermissionError):
+            message += " If another program has it open, close it there."
         raise type(error)(message) from None
     finally:
         for draft in drafts.values():
