@@ -63,19 +63,44 @@ def _horner(coefficients: tuple[float, ...], x: float) -> float:
 
 
 @piece
-def box_muller(first: Any, second: Any) -> tuple[float, float]:
-    """Two independent standard normals from two words of random bits."""
-    shifted = reinterpret(uniform(first)) + (_ONE - _ROOT_HALF)
+def _squared_radius(bits: Any) -> float:
+    """-2 log u, for a uniform u."""
+    shifted = reinterpret(uniform(bits)) + (_ONE - _ROOT_HALF)
     exponent = reinterpret((shifted >> U(52)) | _TWO_52) - (2.0**52 + 1023)
     mantissa = reinterpret((shifted & _MANTISSA) + _ROOT_HALF)  # in [√½, √2)
     s = (mantissa - 1) / (mantissa + 1)
-    radius = math.sqrt(-2 * math.log(2) * exponent - 4 * s * _horner(_ATANH, s * s))
+    return -2 * math.log(2) * exponent - 4 * s * _horner(_ATANH, s * s)
+
+
+@piece
+def _on_circle(radius: float, bits: Any) -> tuple[float, float]:
+    """A random point on the circle of this radius."""
     # An angle within ±π/4; two more bits swap the axes and turn half round.
-    angle = (uniform(second) - 0.5) * (math.pi / 2)
-    radius = reinterpret(reinterpret(radius) ^ ((second >> U(11)) << U(63)))
+    angle = (uniform(bits) - 0.5) * (math.pi / 2)
+    radius = reinterpret(reinterpret(radius) ^ ((bits >> U(11)) << U(63)))
     sine = radius * angle * _horner(_SIN, angle * angle)
     cosine = radius * _horner(_COS, angle * angle)
-    return (sine, cosine) if second & U(1024) else (cosine, sine)
+    return (sine, cosine) if bits & U(1024) else (cosine, sine)
+
+
+@piece(forceinline=False)
+def box_muller(pair: Array) -> None:
+    """Turn two rows of LANES words of random bits into independent standard normals."""
+    # The processor overlaps the turns of a short loop, so two are faster than one.
+    for k in range(LANES):
+        pair[k] = _squared_radius(reinterpret(pair[k]))
+    for k in range(LANES):
+        pair[k], pair[LANES + k] = _on_circle(math.sqrt(pair[k]), reinterpret(pair[LANES + k]))
+
+
+@piece(forceinline=False)
+def _fill_bits(state: Array, pair: Array) -> None:
+    for k in range(LANES):
+        a, b, c, d = state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k]
+        first, a, b, c, d = next_bits(a, b, c, d)
+        second, a, b, c, d = next_bits(a, b, c, d)
+        state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k] = a, b, c, d
+        pair[k], pair[LANES + k] = reinterpret(first), reinterpret(second)
 
 
 @piece(forceinline=False)
@@ -83,9 +108,5 @@ def fill_normals(state: Array, out: Array) -> None:
     """Fill the flat `out`, an even number of rows of LANES, from the flat `state`."""
     for row in range(0, out.size, 2 * LANES):
         pair = out[row : row + 2 * LANES]
-        for k in range(LANES):
-            a, b, c, d = state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k]
-            first, a, b, c, d = next_bits(a, b, c, d)
-            second, a, b, c, d = next_bits(a, b, c, d)
-            state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k] = a, b, c, d
-            pair[k], pair[LANES + k] = box_muller(first, second)
+        _fill_bits(state, pair)
+        box_muller(pair)

@@ -27,7 +27,11 @@ def words(state, count):
 
 @numba.njit
 def transform(first, second):
-    return box_muller(first, second)
+    pair = np.empty(2 * LANES, np.uint64)
+    pair[:LANES], pair[LANES:] = first, second
+    normals = pair.view(np.float64)
+    box_muller(normals)
+    return normals[0], normals[LANES]
 
 
 def draw(seed, block, rows):
