@@ -81,9 +81,19 @@ def _read(artist: Artist) -> tuple[np.ndarray, Any, Spec] | None:
 class Sketch:
     """Axes that are never rendered, but read after each function has drawn on them."""
 
-    def __init__(self) -> None:
+    def __init__(self, backdrop: Callable[[Axes], Any] | None) -> None:
         use_style()
-        self.ax = Figure().add_subplot()
+        self.ax = ax = Figure().add_subplot()
+        self.backdrop = self.draw(backdrop)
+        # The limits that the backdrop has set, by axis, on that axis's own scale.
+        self.limits: dict[str, list[float]] = {}
+        for name, ends, scale, free in (
+            ("x", ax.get_xlim(), ax.get_xscale(), ax.get_autoscalex_on()),
+            ("y", ax.get_ylim(), ax.get_yscale(), ax.get_autoscaley_on()),
+        ):
+            if not free:
+                self.limits[name] = (np.log10(ends) if scale == "log" else np.array(ends)).tolist()
+        ax.set_autoscale_on(False)  # Plotly fits the axes, and this would double an extra's cost
 
     def draw(self, function: Callable[[Axes], Any] | None) -> Drawing:
         ax, drawing = self.ax, Drawing()

@@ -13,8 +13,9 @@ from .view import Plot, Scenario
 
 HEIGHT, GAP, LEGEND = 190, 55, 60  # pixels: of a plot, between two, and above them all
 TOOLBAR = 26
-# As shares of an axis: the room that Plotly leaves beyond a curve, and how much may stand empty.
-MARGIN, SLACK = 0.045, 0.2
+# As shares of an axis: the room that Plotly leaves beyond a curve, the room that we add above a
+# rising one, and how much may stand empty.
+MARGIN, HEADROOM, SLACK = 0.045, 0.2, 0.25
 CONFIG = {
     "responsive": True,
     "displaylogo": False,
@@ -33,6 +34,11 @@ def same(a: Any, b: Any) -> bool:
     return a is b or (np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b)
 
 
+def suffix(plot: int) -> str:
+    """Plotly calls its axes y, y2, y3 and so on."""
+    return str(plot + 1) if plot else ""
+
+
 def _numbers(values: Any) -> np.ndarray:
     """Plotly's widget sends only plain floats in binary; dates and words go as text."""
     values = np.asarray(values)
@@ -45,10 +51,7 @@ class Chart:
     """The plots stand one above the other, so they are as wide as a phone allows."""
 
     def __init__(self, plots: Sequence[Plot]) -> None:
-        self.plots, self.sketches = plots, [Sketch() for _ in plots]
-        self.backdrops = [
-            s.draw(plot.backdrop) for s, plot in zip(self.sketches, plots, strict=True)
-        ]
+        self.plots, self.sketches = plots, [Sketch(plot.backdrop) for plot in plots]
         self.logarithmic = [sketch.ax.get_yscale() == "log" for sketch in self.sketches]
         self._ruler = Ruler()
         self.widget = ipywidgets.VBox(layout={"flex": "100 1 710px", "min_width": "0"})
@@ -88,12 +91,8 @@ class Chart:
             layout[f"xaxis{n}"]["type"] = "log" if sketch.ax.get_xscale() == "log" else "-"
             layout[f"yaxis{n}"]["type"] = "log" if self.logarithmic[i] else "linear"
             layout[f"yaxis{n}"]["domain"] = [max(top - HEIGHT / inner, 0), top]
-            for axis, ax in (("x", sketch.ax.xaxis), ("y", sketch.ax.yaxis)):
-                if not getattr(sketch.ax, f"get_autoscale{axis}_on")():  # the backdrop set limits
-                    ends = np.asarray(ax.get_view_interval())
-                    layout[f"{axis}axis{n}"]["range"] = (
-                        np.log10(ends) if ax.get_scale() == "log" else ends
-                    ).tolist()
+            for axis, ends in sketch.limits.items():
+                layout[f"{axis}axis{n}"]["range"] = ends
         return layout
 
     @property
@@ -102,11 +101,10 @@ class Chart:
 
     def set_scale(self, plot: int, logarithmic: bool) -> None:
         self.logarithmic[plot] = logarithmic
-        axis = {"type": "log" if logarithmic else "linear", "autorange": True}
-        self.figure.change(
-            {}, {f"yaxis{plot + 1 if plot else ''}.{k}": v for k, v in axis.items()}, [], False
-        )
+        axis = f"yaxis{suffix(plot)}"
+        layout = {f"{axis}.type": "log" if logarithmic else "linear", f"{axis}.autorange": True}
         self._fitted = self._extent(self.traces)
+        self.figure.change({}, layout | self._refit(self._fitted), [], False)
 
     def _curves(self, scenario: Scenario, plot: int) -> Drawing:
         """A click on a key hides a class, or a scenario where a plot has just one curve."""
@@ -137,9 +135,9 @@ class Chart:
         overlay: Spec = {"shapes": [], "annotations": []}
         self.lost = False
         for i, sketch in enumerate(self.sketches):
-            extras, n = sketch.draw(scenarios[-1].view.extras.get(i)), i + 1 if i else ""
+            extras, n = sketch.draw(scenarios[-1].view.extras.get(i)), suffix(i)
             for drawing in (
-                self.backdrops[i],
+                sketch.backdrop,
                 extras,
                 *(self._curves(one, i) for one in scenarios),
             ):
@@ -168,6 +166,7 @@ class Chart:
                     "hoverinfo": "skip",
                 }
             )
+        traces.sort(key=lambda trace: trace["mode"] == "markers")  # so that no line hides a dot
         listed = set()
         for trace in traces:
             trace["showlegend"] = trace["showlegend"] and trace["legendgroup"] not in listed
@@ -183,7 +182,7 @@ class Chart:
         """For each axis, the least and the greatest value on it, on its own scale."""
         ends = []
         for i, sketch in enumerate(self.sketches):
-            own = [trace for trace in traces if trace["yaxis"] == f"y{i + 1 if i else ''}"]
+            own = [trace for trace in traces if trace["yaxis"] == f"y{suffix(i)}"]
             for axis, log in (("x", sketch.ax.get_xscale() == "log"), ("y", self.logarithmic[i])):
                 values = np.concatenate([np.empty(0), *(trace[axis] for trace in own)])
                 values = values if values.dtype == float else np.empty(0)  # dates, or words
@@ -227,5 +226,19 @@ class Chart:
         fits = ((growth <= MARGIN * reach) & (growth >= -SLACK * reach)).all()
         curves_only = bool(fits) and needed <= {"x", "y"} and not layout
         if not curves_only:
-            self._fitted = extent
+            layout = layout | self._refit(extent)
         self.figure.change(style, layout, list(changed), curves_only)
+
+    def _refit(self, extent: np.ndarray) -> Spec:
+        """Fit the axes to `extent`. A curve that has risen gets room to go on, and keeps it."""
+        layout = {}
+        for i, logarithmic in enumerate(self.logarithmic):
+            (low, high), top = extent[2 * i + 1], self._fitted[2 * i + 1, 1]
+            if high > top:
+                top = high + HEADROOM * (high - low)
+            roomy = not logarithmic and 0 < top - high <= SLACK * (top - low)
+            if roomy:
+                extent[2 * i + 1, 1] = top
+            layout[f"yaxis{suffix(i)}.autorangeoptions.include"] = float(top) if roomy else None
+        self._fitted = extent
+        return layout

@@ -119,8 +119,15 @@ def test_axes_hold_still_for_a_small_move_and_follow_a_large_one():
     panel.chart.figure.observe(lambda change: redrawn.append(change["new"]), "_py2js_update")
     panel.inputs["beta"].value = 1.67
     assert redrawn == []
-    panel.inputs["beta"].value = 6
+    panel.inputs["beta"].value = 4
     assert redrawn
+    # A rising curve has been given room, which a log scale must not inherit.
+    axis, count = panel.chart.figure.layout.yaxis, len(redrawn)
+    panel.inputs["beta"].value = 5
+    assert len(redrawn) == count
+    assert max(max(trace.y) for trace in panel.chart.figure.data) < axis.autorangeoptions.include
+    panel.chart.set_scale(0, True)
+    assert axis.autorangeoptions.include is None
 
 
 def test_a_pin_keeps_the_zoom_and_what_is_hidden():
