@@ -40,7 +40,8 @@ class LiveFigure(go.FigureWidget):
 
     @traitlets.default("_library")
     def _read_library(self) -> bytes:
-        if os.environ.get("EPILIB_BATCH"):  # no browser is listening
+        # In a batch no browser is listening, and the dashboard's pages load Plotly themselves.
+        if os.environ.get("EPILIB_BATCH") or os.environ.get("EPILIB_SERVER") == "voila":
             return b""
         return (resources.files("plotly") / "package_data" / "widgetbundle.js").read_bytes()
 

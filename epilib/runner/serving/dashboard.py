@@ -4,6 +4,7 @@ import html
 import json
 import re
 import secrets
+from importlib import resources
 from pathlib import Path
 from urllib.parse import quote
 
@@ -17,6 +18,12 @@ STYLE = """<style>
 .jp-InputPrompt, .jp-OutputPrompt, .jp-Collapser { display: none !important; }
 .jp-RenderedImage img { max-width: 100%; height: auto; }
 </style>"""
+# From a fixed address the browser compiles Plotly once, and not again for each page.
+PLOTLY = (
+    "<script>globalThis.epilibPlotly ??= import('/voila/templates/lab/static/plotly.js')</script>"
+)
+# While the reader chooses, the front page opens this one unseen, so that Voilà is ready too.
+WARM_UP = "_warm_up.ipynb"
 FRONT_PAGE = """<!doctype html><html lang="en"><meta charset="utf-8"><title>epilib dashboard</title>
 <meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
 <style>
@@ -49,16 +56,28 @@ def panel_notebook(notebook: Notebook, parameters: dict[str, object]) -> str:
     return json.dumps(document(cells, title=notebook.title))
 
 
+def warm_up_notebook() -> str:
+    source = "import ipywidgets\nipywidgets.FloatSlider()"
+    return json.dumps(document([{"cell_type": "code", "source": source}]))
+
+
 def _front_page(panels: list[Notebook]) -> str:
-    return FRONT_PAGE + "\n".join(
+    links = [
         f'<a href="/voila/render/{quote(notebook.path.name)}">{html.escape(notebook.title)}</a>'
         for notebook in panels
+    ]
+    return "\n".join(
+        [FRONT_PAGE, *links, f'<iframe hidden src="/voila/render/{WARM_UP}"></iframe>']
     )
 
 
 def templates(panels: list[Notebook]) -> dict[str, str]:
     """Templates that take the place of Voilà's own, by their path under ``voila/templates``."""
-    found = {"lab/tree-lab.html": "{% raw %}" + _front_page(panels) + "{% endraw %}"}
+    plotly = resources.files("plotly") / "package_data" / "widgetbundle.js"
+    found = {
+        "lab/tree-lab.html": "{% raw %}" + _front_page(panels) + "{% endraw %}",
+        "lab/static/plotly.js": plotly.read_text("utf-8"),
+    }
     # A page ends its kernel with a request that needs this cookie, which Voilà never sets.
     cookie = f"_xsrf={secrets.token_hex(16)}; path=/; SameSite=Strict"
     script = (
@@ -70,6 +89,6 @@ def templates(panels: list[Notebook]) -> dict[str, str]:
             # Its only remote files are icon fonts, which no panel uses.
             text = re.sub(r'<link[^>]*href="https?://[^>]*>', "", original.read_text("utf-8"))
             found[name] = text.replace(
-                '<div id="rendered_cells"', f'{STYLE}{script}<div id="rendered_cells"'
+                '<div id="rendered_cells"', f'{STYLE}{script}{PLOTLY}<div id="rendered_cells"'
             )
     return found

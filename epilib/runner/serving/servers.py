@@ -21,7 +21,7 @@ from epilib.runner.record.filing import output_folder
 from epilib.runner.running.notebooks import NOTEBOOKS, Notebook
 from epilib.runner.running.parameters import resolve
 from epilib.runner.running.processes import environment, supervise
-from epilib.runner.serving.dashboard import panel_notebook, templates
+from epilib.runner.serving.dashboard import WARM_UP, panel_notebook, templates, warm_up_notebook
 
 HOST = "127.0.0.1"
 
@@ -64,6 +64,7 @@ def dashboard(notebooks: list[Notebook], options: Namespace) -> int:
             folder / "panels" / one.path.name: panel_notebook(one, resolve(one, options.p))
             for one in panels
         }
+        files[folder / "panels" / WARM_UP] = warm_up_notebook()
         files |= {folder / "voila" / "templates" / k: text for k, text in templates(panels).items()}
         write(files)
         arguments = [
@@ -102,6 +103,7 @@ def _serve(arguments: list[str], port: int, path: str, scratch: Path, browse: bo
     url, door = f"http://{HOST}:{port}{path}?token={quote(token)}", scratch / "open.html"
     door.write_text(f'<meta http-equiv="refresh" content="0;url={html.escape(url)}">', "utf-8")
     variables = environment(batch=False) | {
+        "EPILIB_SERVER": arguments[0],
         "JUPYTER_TOKEN": token,
         "JUPYTER_PATH": os.pathsep.join(
             filter(None, [str(scratch), os.environ.get("JUPYTER_PATH")])

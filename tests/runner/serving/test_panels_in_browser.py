@@ -147,12 +147,16 @@ def test_a_slider_in_jupyterlab(page, lab, name, tmp_path):
 
 @pytest.mark.parametrize("name", [paper.name for paper in papers()])
 def test_a_slider_in_the_dashboard(page, dashboard, name, tmp_path):
-    asked, refused = [], []
+    asked, refused, sizes = [], [], []
     page.on("request", lambda request: asked.append(request.url))
-    page.on("response", lambda response: response.ok or refused.append(response.url))
+    page.on("response", lambda answer: answer.status < 400 or refused.append(answer.url))
+    page.on("websocket", lambda socket: socket.on("framereceived", lambda f: sizes.append(len(f))))
     page.goto(dashboard[0])
+    page.frame_locator("iframe").locator(".noUi-handle").wait_for(state="attached")
+    assert any(url.endswith("/plotly.js") for url in asked)  # before the reader has chosen
     page.locator(f"a[href*='{name}']").click()
     try_panels(page, name, tmp_path)
+    assert max(sizes) < 1e6  # the kernel has not sent Plotly again
     text = page.inner_text("body")
     assert "import " not in text
     assert all(words in text for words in ("Two things to try", "The flows of", "How far to trust"))
