@@ -53,7 +53,8 @@ def _keep_on_disk(compiler: Any, function: Callable[..., Any]) -> None:
     def load(*arguments: Any) -> Any:
         with contextlib.suppress(Exception):
             signature, context = arguments
-            context.refresh()
+            # Stored code needs Numba's allocator, but not the compiler, which is slow to start.
+            numba.core.runtime.rtsys.initialize(context)
             entry = _entry(function, signature, context.codegen()).read_bytes()
             if hashlib.sha256(entry[32:]).digest() == entry[:32]:
                 rebuild = numba.core.compiler.CompileResult._rebuild

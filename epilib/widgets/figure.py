@@ -5,12 +5,19 @@ The overrides rest on private names of Plotly's; the tests in a browser show if 
 
 import copy
 import os
+import sys
 from importlib import resources
 from typing import Any
 
 import anywidget
-import plotly.graph_objects as go
 import traitlets
+
+# Plotly imports jsonschema, which would spend two seconds on an optional grammar of URLs.
+sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+from plotly.graph_objects import FigureWidget  # noqa: E402
+
+if sys.modules["rfc3987_syntax"] is None:
+    del sys.modules["rfc3987_syntax"]
 
 AT_ONCE = {
     "transition": {"duration": 0},
@@ -29,7 +36,7 @@ LOADER = """export default {async render({model, el}) {
 }}"""
 
 
-class LiveFigure(go.FigureWidget):
+class LiveFigure(FigureWidget):
     _esm = LOADER
     _library = traitlets.Bytes().tag(sync=True)
     _curves_only = _moved = False
