@@ -14,6 +14,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
+import numpy as np
 import sympy
 from llvmlite import ir
 from numba.extending import intrinsic
@@ -25,6 +26,7 @@ from .cache import c_function, piece
 
 LANES = 128  # paths advanced together; six states of them stay in the first-level cache
 CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 4)
+_FACTORIALS = np.array([math.factorial(n) for n in range(16)], float)
 _ARGUMENTS = (numba.float64, *[numba.types.CPointer(numba.float64)] * 4)
 
 
@@ -63,10 +65,9 @@ def exprel(z: float, k: int) -> float:
     if k == 0:
         return math.expm1(z) / z if z != 0 else 1.0
     if abs(z) < 0.5:
-        total, term = 0.0, 1.0
-        for n in range(16):
-            total += term / (n + k + 1)
-            term *= z / (n + 1)
+        total = 0.0
+        for n in range(15, -1, -1):
+            total = total * z + 1 / (_FACTORIALS[n] * (n + k + 1))
         return total
     value = math.expm1(z) / z
     for n in range(1, k + 1):

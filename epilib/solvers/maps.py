@@ -252,7 +252,7 @@ def stretch(f: int, start: Array, p: Array, skip: int, length: int, out: Array, 
     x, image, v, w = start.copy(), np.empty(n + n * n), np.ones(n), np.empty(n)
     for batch in range(-1, out.size):
         growth = 0.0
-        for _ in range(skip if batch < 0 else length):
+        for left in range(skip if batch < 0 else length, 0, -1):
             call(f, 0.0, x, p, p, image)
             norm = 0.0
             for i in range(n):
@@ -262,10 +262,13 @@ def stretch(f: int, start: Array, p: Array, skip: int, length: int, out: Array, 
                 norm += w[i] ** 2
                 if stop[0] or not abs(x[i]) + abs(w[i]) < HUGE:
                     return STOPPED if stop[0] else DIVERGED
-            norm = np.sqrt(norm)
-            growth += np.log(max(norm, 1e-300))  # a superstable point leaves nothing to follow
+            if left == 1 or not 1e-6 < norm < 1e6:  # a logarithm at every step would be slow
+                scale = np.sqrt(norm)
+                growth += np.log(max(scale, 1e-300))  # a superstable point leaves nothing to follow
+                for i in range(n):
+                    w[i] = w[i] / scale if scale > 0 else 1.0
             for i in range(n):
-                v[i] = w[i] / norm if norm > 0 else 1.0
+                v[i] = w[i]
         if batch >= 0:
             out[batch] = growth / length
     return OK
