@@ -15,6 +15,10 @@ def ours():
     return lambda: epilib.simulate(SEIQVR, TIMES, **TOLERANCES)
 
 
+def ours_bare():
+    return lambda: epilib.simulate(SEIQVR, TIMES, frame=False, **TOLERANCES)
+
+
 def with_odeint():
     return lambda: odeint(for_odeint, START, TIMES, (RATES,), **TOLERANCES)
 
@@ -109,6 +113,7 @@ def error(result):
 ERROR = "Error, as a share of each peak"
 CONTENDERS = {
     "epilib": ours,
+    "epilib, `frame=False`": ours_bare,
     "SciPy `odeint`": with_odeint,
     "diffrax Tsit5": with_diffrax,
     "libroadrunner": with_roadrunner,

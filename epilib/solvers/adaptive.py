@@ -70,13 +70,15 @@ def _record(row: Array, t: float, h: float, x: Array, k: Array) -> None:
         for power in range(4):
             total = 0.0
             for stage in range(7):
-                total += P[stage, power] * k[stage, i]
+                if P[stage, power]:  # settled when this is compiled
+                    total += P[stage, power] * k[stage, i]
             row[3 + 5 * i + power] = h * total
 
 
 @piece
-def _value(row: Array, i: int, t: float) -> float:
-    s, c = (t - row[0]) / row[1], 2 + 5 * i
+def _value(row: Array, i: int, s: float) -> float:
+    """State i, a share s of the way through a recorded step."""
+    c = 2 + 5 * i
     return row[c] + s * (row[c + 1] + s * (row[c + 2] + s * (row[c + 3] + s * row[c + 4])))
 
 
@@ -100,7 +102,8 @@ def _look_back(t: float, inside: float, x: Array, memory: Any, newest: int, z: A
             while c > max(newest - mask, 0) and past[c & mask, 0] > s:
                 c -= 1
             cursor[j] = c
-            z[j] = _value(past[c & mask], i, s)
+            row = past[c & mask]
+            z[j] = _value(row, i, (s - row[0]) / row[1])
 
 
 @piece
@@ -215,8 +218,9 @@ def _advance(
             if z.size or times[filled] <= reached:
                 _record(row, t, h, x, k)
             while filled < times.size and times[filled] <= reached:
+                share = (times[filled] - t) / h
                 for i in range(n):
-                    out[filled, i] = _value(row, i, times[filled])
+                    out[filled, i] = _value(row, i, share)
                 filled += 1
             for i in range(n):
                 x[i], k[0, i] = y[i], k[6, i]

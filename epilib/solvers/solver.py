@@ -17,6 +17,7 @@ from ..model import Model
 from ..parallel import run_tasks, stop_flag
 from . import caputo, maps
 from .adaptive import breakpoints, dormand_prince
+from .cache import kernel
 from .codegen import CALLBACK, derivatives, per_structure, run_derivatives
 from .fixed_step import SCHEMES, march
 from .lanes import WIDTH, in_lanes
@@ -28,7 +29,7 @@ History = Mapping[str, float] | Callable[[float], Any] | None
 Course = tuple[Array, Array] | None  # switching times, and table[run, period, parameter]
 METHODS = ("adaptive", *IMPLICIT, *SCHEMES, "conformable", "caputo")
 BRIEF = 1e6  # steps times states that pass too quickly to need interrupting
-_NO_LAGS = np.empty(0, np.int64)
+_NO_LAGS, _NO_DELAYS = np.empty(0, np.int64), np.empty(0)
 
 
 def output_times(times: Any) -> Array:
@@ -38,9 +39,17 @@ def output_times(times: Any) -> Array:
         result = np.empty(0)
     if result.ndim != 1 or not result.size or np.asarray(times).dtype.kind in "Mm":
         raise Refusal("times must be a sequence of numbers, such as range(101).")
-    if not ((result[1:] > result[:-1]).all() and math.isfinite(result[-1] - result[0])):
+    if not _increasing(result):
         raise Refusal("times must be finite and strictly increasing.")
     return result
+
+
+@kernel
+def _increasing(times: Array) -> bool:
+    for i in range(1, times.size):
+        if not times[i] > times[i - 1]:
+            return False
+    return math.isfinite(times[-1] - times[0])
 
 
 @per_structure
@@ -110,6 +119,7 @@ class Solver:
         self.retrying = self.clipped = False
         # The error estimate cannot see a pulse that falls between its samples.
         self.forced = not fixed and _forced(model)
+        self.ordinary = method == "adaptive" and not model.lags and self.times.size > 1
 
     def run(
         self, values: Array, brief: bool = False, out: Array | None = None, course: Course = None
@@ -143,21 +153,29 @@ class Solver:
 
     def run_many(self, values: Array, out: Array | None = None) -> tuple[Array, Array]:
         """As `run`, but in vector lanes where the method and the model allow."""
-        model, times, n = self.model, self.times, len(self.model.states)
-        if self.method != "adaptive" or model.lags or times.size == 1:
+        if not self.ordinary:
             return self.run(values, out=out)
-        switches, tables = schedule(model.changes, model.parameters, values[:, n:])
-        breaks = breakpoints(times[0], times[-1], switches, np.empty(0))
-        if self.forced:
-            breaks = np.union1d(breaks, times[1:])
-        out = np.empty((len(values), times.size, n)) if out is None else out
-        status = np.zeros((len(values), 2))
-        f, starts = run_derivatives(model, WIDTH), np.ascontiguousarray(values[:, :n])
-        course = times, breaks, switches.searchsorted(breaks), self.limits
-        in_lanes(f, starts, np.ascontiguousarray(tables), *course, out, status, stop_flag())
+        if out is None:
+            out = np.empty((len(values), self.times.size, len(self.model.states)))
+        f, status = run_derivatives(self.model, WIDTH), np.zeros((len(values), 2))
+        in_lanes(f, *self._plan(values), self.limits, out, status, stop_flag())
         if (hard := status[:, 0] != OK).any():
             out[hard], status[hard] = self.run(values[hard])
         return out, status
+
+    def _plan(self, values: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """For ordinary equations: starts, parameters, output times, breakpoints and their periods."""
+        model, times, n = self.model, self.times, len(self.model.states)
+        switches, tables = schedule(model.changes, model.parameters, values[:, n:])
+        breaks = breakpoints(times[0], times[-1], switches, _NO_DELAYS)
+        if self.forced:
+            breaks = np.union1d(breaks, times[1:])
+        starts = np.ascontiguousarray(values[:, :n])
+        return starts, tables, times, breaks, switches.searchsorted(breaks)
+
+    def _brief_limits(self) -> tuple[float, ...]:
+        rtol, atol, max_step, max_steps = self.limits
+        return rtol, atol, max_step, min(max_steps, BRIEF // len(self.model.states))
 
     def _retry(
         self, values: Array, course: tuple[Array, Array], out: Array, status: Array, brief: bool
@@ -185,6 +203,13 @@ class Solver:
 
     def solve(self) -> Array:
         """The model's own run. A long one moves to a thread, where it can be interrupted."""
+        if self.ordinary:  # most runs need none of the care that `run` takes
+            plan, f = self._plan(self.row), derivatives(self.model, False)
+            out, status = np.empty((1, self.times.size, len(self.model.states))), np.zeros((1, 2))
+            memory = _NO_LAGS, _NO_DELAYS, plan[0], 0
+            dormand_prince(f, *plan, self._brief_limits(), *memory, out, status, stop_flag())
+            if status[0, 0] == OK:
+                return out[0]
         out, status = self.run(self.row, brief=True)
         if status[0, 0] == TOO_LONG:
             ((out, status),) = run_tasks(self.run, [self.row], label="simulate")
@@ -207,11 +232,10 @@ class Solver:
     def _adaptive(
         self, starts: Array, tables: Array, switches: Array, out: Array, status: Array, brief: bool
     ) -> None:
-        model, limits, f = self.model, self.limits, derivatives(self.model, self.clipped)
-        if brief:
-            limits = (*limits[:3], min(limits[3], BRIEF // starts.shape[1]))
+        model, f = self.model, derivatives(self.model, self.clipped)
+        limits = self._brief_limits() if brief else self.limits
         lagged, before, address = _NO_LAGS, starts, 0
-        groups: list[tuple[slice, Array]] = [(slice(None), np.empty(0))]
+        groups: list[tuple[slice, Array]] = [(slice(None), _NO_DELAYS)]
         errors: list[BaseException] = []
         if model.lags:
             lagged = np.array([list(model.states).index(lag.name) for lag in model.lags])
@@ -298,7 +322,7 @@ class Solver:
         f = derivatives(self.model, self.clipped)
         if method == "caputo":
             return self._caputo(f, start, table, switches, out)
-        breaks = breakpoints(times[0], times[-1], switches, np.empty(0))
+        breaks = breakpoints(times[0], times[-1], switches, _NO_DELAYS)
         course = start, table, times, breaks, switches.searchsorted(breaks), out, stop
         if method in IMPLICIT:
             return solve_implicit(f, method, self.limits, self.forced, *course)

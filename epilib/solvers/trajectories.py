@@ -13,6 +13,7 @@ from .. import checks
 from ..checks import Refusal
 from ..model import Model
 from ..parallel import Progress, run_tasks
+from .cache import kernel
 from .codegen import per_structure
 from .delays import caveats
 from .lanes import WIDTH
@@ -27,9 +28,16 @@ def _columns(model: Model) -> pd.Index:
     return pd.Index(list(model.states))
 
 
+@functools.lru_cache(maxsize=1)
+def _index(times: bytes) -> pd.Index:
+    """Runs in a loop share their times, and an index takes a while to build."""
+    return pd.Index(np.frombuffer(times), name="t", copy=True)
+
+
 def as_frame(model: Model, times: Array, values: Array) -> pd.DataFrame:
-    index = pd.Index(times, name="t", copy=False)
-    return pd.DataFrame(values, index, _columns(model).view(), copy=False)
+    # Views, so that renaming one table's axes leaves the next table's alone.
+    index, columns = _index(times.tobytes()).view(), _columns(model).view()
+    return pd.DataFrame(values, index, columns, copy=False)
 
 
 def _slack(solver: Solver) -> float:
@@ -42,17 +50,28 @@ def _weights(model: Model, infected: tuple[str, ...]) -> Array:
     return np.array([name in infected for name in model.states], float)
 
 
-def _check_trough(solver: Solver, out: Array) -> None:
+@kernel
+def _lowest(out: Array, weights: Array) -> tuple[float, float]:
+    """The lowest value of any state, and of their weighted sum."""
+    state = total = np.inf
+    for row in range(out.shape[0]):
+        weighted = 0.0
+        for i in range(out.shape[1]):
+            state = min(state, out[row, i])
+            weighted += weights[i] * out[row, i]
+        total = min(total, weighted)
+    return state, total
+
+
+def _check_trough(ill: Array, atol: float) -> None:
     """A wave that grows back from less than atol has grown from the solver's error."""
-    ill, atol = out @ _weights(solver.model, solver.model.infected), solver.limits[1]
-    if ill.min() < atol:
-        high = np.flatnonzero(abs(ill) > 1e4 * atol)
-        if high.size and abs(ill[high[0] : high[-1] + 1]).min() < atol:
-            message = (
-                f"The infected fall below atol = {atol:g} and then return, so the time and size of "
-                "the later wave are not to be trusted. Set atol far lower, such as 1e-90."
-            )
-            warnings.warn(message, checks.Caveat, stacklevel=3)
+    high = np.flatnonzero(abs(ill) > 1e4 * atol)
+    if high.size and abs(ill[high[0] : high[-1] + 1]).min() < atol:
+        message = (
+            f"The infected fall below atol = {atol:g} and then return, so the time and size of "
+            "the later wave are not to be trusted. Set atol far lower, such as 1e-90."
+        )
+        warnings.warn(message, checks.Caveat, stacklevel=3)
 
 
 def simulate(
@@ -69,7 +88,8 @@ def simulate(
     max_step: float | None = None,
     max_steps: int = 10_000_000,
     negative: str = "warn",
-) -> pd.DataFrame:
+    frame: bool = True,
+) -> pd.DataFrame | Any:
     """Solve a model from its initial values at `times[0]`: a row a time, a column a state.
 
     model, times
@@ -95,6 +115,9 @@ def simulate(
     negative
         "warn", "allow" or "raise" when a state falls below zero. The lowest values are also
         left in `.attrs["negative"]`.
+    frame
+        False gives a bare array [time, state] in place of the DataFrame, which saves time in a
+        loop of your own.
 
     >>> import epilib
     >>> from epilib.papers.siqrv import SIQRV
@@ -121,17 +144,24 @@ def simulate(
         max_steps=max_steps,
     )
     out = solver.solve()
-    frame = as_frame(model, solver.times, out)
-    if model.infected and not solver.step and negative != "allow":
-        _check_trough(solver, out)
+    notes: dict[str, Any] = {}
+    weights, atol = _weights(model, model.infected), solver.limits[1]
+    least, least_ill = _lowest(out, weights)
+    if least_ill < atol and not solver.step and negative != "allow":
+        _check_trough(out @ weights, atol)
     if model.lags:
-        frame.attrs["history"] = solver.past()
-        for message in caveats(model, frame.attrs["history"]):
+        notes["history"] = solver.past()
+        for message in caveats(model, notes["history"]):
             warnings.warn(message, checks.Caveat, stacklevel=2)
-    lowest = out.min(axis=0) if out.min() < 0 else np.empty(0)
+    lowest = out.min(axis=0) if least < 0 else np.empty(0)
     if found := report_negative(lowest, model.states, _slack(solver), negative):
-        frame.attrs["negative"] = found
-    return frame
+        notes["negative"] = found
+    if not frame:
+        return out
+    table = as_frame(model, solver.times, out)
+    if notes:
+        table.attrs = notes
+    return table
 
 
 def value_rows(base: Mapping[str, float], values: Any, signed: Container[str] = ()) -> Array:

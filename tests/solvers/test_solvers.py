@@ -188,3 +188,24 @@ def test_an_error_in_a_history_reaches_the_caller():
 def test_a_sweep_may_vary_the_delay():
     runs = sweep(LAGGED, [0, 2], {"tau": [0.5, 1]}, negative="allow")
     np.testing.assert_allclose(runs[:, 1, 0], [by_steps(2, 0.5), by_steps(2, 1)], atol=1e-8)
+
+
+def test_a_bare_array_holds_the_tables_numbers_and_still_warns():
+    table = epilib.simulate(SIR, range(15))
+    bare = epilib.simulate(SIR, range(15), frame=False)
+    assert type(bare) is np.ndarray
+    np.testing.assert_array_equal(bare, table)
+    with pytest.warns(epilib.NegativeStateWarning):
+        epilib.simulate(SIR, [0, 3, 6, 9], "euler", step=3, frame=False)
+
+
+def test_runs_with_the_same_times_share_nothing_that_can_be_changed():
+    times = np.arange(5.0)
+    first = epilib.simulate(SIR, times)
+    first.index.name = first.columns.name = "mine"
+    first.index += 1
+    second = epilib.simulate(SIR, times)
+    times += 2
+    assert (second.index.name, second.columns.name) == ("t", None)
+    assert second.index.tolist() == [0, 1, 2, 3, 4]
+    assert epilib.simulate(SIR, times).index.tolist() == [2, 3, 4, 5, 6]
