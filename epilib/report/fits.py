@@ -1,14 +1,15 @@
 """The pictures of a fit: its residuals, R over time, and its forecasts' record."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-from ..fitting.result import Fit
-from ..fitting.scores import held_out
 from .style import COLOURS, GREY, axes
+
+if TYPE_CHECKING:
+    from ..fitting.result import Fit
 
 
 def date_ticks(ax: Axes, most: int = 6) -> None:
@@ -54,7 +55,7 @@ def _legend_above(ax: Axes, columns: int) -> None:
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
 
 
-def plot_fit(fit: Fit, forecast: pd.DataFrame | None = None, later: Any = None) -> Any:
+def plot_fit(fit: "Fit", forecast: pd.DataFrame | None = None, later: Any = None) -> Any:
     """A row a series: the counts with the fit and any forecast, and the residuals.
 
     `later` counts are drawn beside the forecast, summed to its rows.
@@ -70,6 +71,9 @@ def plot_fit(fit: Fit, forecast: pd.DataFrame | None = None, later: Any = None) 
     >>> [line.get_label() for line in counts.lines]
     ['reported', 'fitted']
     """
+    # Imported late, so that a notebook without a fit does not wait for SciPy and Numba.
+    from ..fitting.scores import held_out
+
     grid, residuals = axes(fit.data.shape[1], 2, width_ratios=(3, 2)), fit.residuals
     for name, left, right in zip(fit.data, grid[::2], grid[1::2], strict=True):
         left.plot(fit.data[name], "ko", ms=3, label="reported")
@@ -86,11 +90,11 @@ def plot_fit(fit: Fit, forecast: pd.DataFrame | None = None, later: Any = None) 
                 left.set_ylim(-0.05 * top, 2 * top)
         right.axhspan(-2, 2, color=GREY, alpha=0.15, linewidth=0, label="expected range")
         right.plot(residuals[name], "o", ms=3, color=COLOURS[1], label="residual")
-        units = f"{name.replace('_', ' ')} ({fit.model.unit})", "residual (standard deviations)"
-        for ax, ylabel, most in zip((left, right), units, (6, 4), strict=True):
-            ax.set_ylabel(ylabel)
-            time_axis(ax, fit.data.index, fit.model.time_unit, most)
-            _legend_above(ax, most // 2)
+        left.set_ylabel(f"{name.replace('_', ' ')} ({fit.model.unit})")
+        right.set_ylabel("residual (standard deviations)")
+        for ax, ticks, legend_columns in [(left, 6, 3), (right, 4, 2)]:
+            time_axis(ax, fit.data.index, fit.model.time_unit, ticks)
+            _legend_above(ax, legend_columns)
     return grid
 
 

@@ -1,10 +1,7 @@
 """Compare two pictures, allowing for what another processor draws differently."""
 
 import io
-
-import numpy as np
-from PIL import Image
-from scipy.ndimage import maximum_filter, minimum_filter
+from typing import Any
 
 SHADE = 48  # of 255: more than smoothing and a palette change, less than any of our colours
 STRAY_PIXELS = 8
@@ -19,6 +16,10 @@ def compare_pictures(stored: bytes, fresh: bytes, rtol: float) -> str | None:
     """
     if stored == fresh:
         return None
+    # Imported late, since they load slowly and most runs compare no pixels.
+    import numpy as np
+    from PIL import Image
+
     try:
         old, new = (Image.open(io.BytesIO(data)) for data in (stored, fresh))
         before, after = (np.asarray(image.convert("RGB"), np.int16) for image in (old, new))
@@ -40,6 +41,8 @@ def compare_pictures(stored: bytes, fresh: bytes, rtol: float) -> str | None:
     return None
 
 
-def _misplaced(picture: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _misplaced(picture: Any, other: Any) -> Any:
+    from scipy.ndimage import maximum_filter, minimum_filter
+
     low, high = minimum_filter(other, (3, 3, 1)), maximum_filter(other, (3, 3, 1))
     return ((picture < low - SHADE) | (picture > high + SHADE)).any(axis=2)
