@@ -8,7 +8,7 @@ any `repair` of that text. `remarks.csv` beside it lists statements of ours, whi
 from collections.abc import Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,13 @@ OUTCOMES = dict(
 Needs = Iterable[str] | None
 
 
+class _Judgement(NamedTuple):
+    computed: str
+    tolerance: str
+    verdict: str
+    note: str
+
+
 def half_unit(printed: str) -> float:
     """The most that rounding can have moved a printed number: 0.005 for "1.25"."""
     try:
@@ -38,11 +45,11 @@ def half_unit(printed: str) -> float:
 
 
 def _ledger(file: Path) -> pd.DataFrame:
-    columns = [*COLUMNS[1:4], "repair"]
+    columns = ["where", "claim", "printed", "repair"]
     if not file.exists():
         return pd.DataFrame(columns=["id", *columns]).set_index("id")
     rows = pd.read_csv(file, dtype=str, keep_default_na=False)
-    if not (set(COLUMNS[:3]) <= set(rows) and isinstance(rows.index, pd.RangeIndex)):
+    if not ({"id", "where", "claim"} <= set(rows) and isinstance(rows.index, pd.RangeIndex)):
         raise Refusal(
             f"{file} needs the columns id, where, claim and printed, with commas between them "
             "and quotation marks around any text that has a comma."
@@ -76,7 +83,7 @@ class Claims:
         self._file, self.remarks = file, _ledger(file.with_name("remarks.csv"))
         self.printed = pd.concat([_ledger(file), self.remarks])
         self._names, self._changed = list(names), set(changed)
-        self._rows: dict[str, list[str]] = {}
+        self._rows: dict[str, _Judgement] = {}
         self.left_out: set[str] = set()
         self.typeset: dict[str, str] = {}  # LaTeX for each formula that is not ours
 
@@ -171,7 +178,9 @@ class Claims:
         gaps = [(table["computed"] - table["printed"]).abs().max() for table in tables.values()]
         largest = readings.span(gaps, lambda gap: rounded(gap, 2))
         found = f"{counts} of {len(printed)} agree; largest gap {largest}"
-        allowed = f"{'at most ' * bool(np.ptp(tolerance))}±{np.max(tolerance):.2g}"
+        allowed = f"±{np.max(tolerance):.2g}"
+        if np.ptp(tolerance):
+            allowed = f"at most {allowed}"
         outcomes = {key: table["agrees"].all() for key, table in tables.items()}
         self.holds(id, outcomes, found, allowed, note, needs)
         return next(iter(tables.values()))
@@ -239,9 +248,9 @@ class Claims:
     def holds(
         self, id: str, true: Any, computed: str, test: str, note: str = "", needs: Needs = None
     ) -> None:
-        """A statement, the outcome of an experiment on it, what was found and the `test` used.
+        """A statement, judged by an experiment that could go either way.
 
-        `true` is that outcome, and `computed` says in words what was found.
+        `true` is the outcome, `computed` says in words what was found, and `test` how it was judged.
 
         >>> from epilib.report import Report
         >>> claims = Report("03_siqrv_euler").claims
@@ -255,9 +264,7 @@ class Claims:
         )
 
     def search(self, id: str, failures: Any, note: str = "", needs: Needs = ()) -> None:
-        """A theorem, and for each random trial whether it was a counterexample.
-
-        `failures` has a truth value for each trial.
+        """A theorem, judged by random trials. `failures` says of each if it was a counterexample.
 
         >>> from epilib.report import Report
         >>> claims = Report("03_siqrv_euler").claims
@@ -332,7 +339,7 @@ class Claims:
         """
         if id not in self._rows and id not in self.left_out:
             raise Refusal(f"{self._entry(id).name} has not been checked yet.")
-        return None if id in self.left_out else self._rows[id][2]
+        return None if id in self.left_out else self._rows[id].verdict
 
     def table(self, complete: bool = True) -> pd.DataFrame:
         """Every verdict. If it must be `complete`, a claim that no cell looked at is an error.
@@ -352,11 +359,12 @@ class Claims:
             if complete:
                 raise Refusal(message)
             say(message)
-        rows = [
-            [id, *self.printed.loc[id, COLUMNS[1:4]], *row, id if row[2] == "differs" else ""]
-            for id, row in self._rows.items()
-            if id not in self.remarks.index
-        ]
+        rows = []
+        for id, judgement in self._rows.items():
+            if id not in self.remarks.index:
+                printed = self.printed.loc[id, ["where", "claim", "printed"]]
+                cause = id if judgement.verdict == "differs" else ""  # until one is named
+                rows.append([id, *printed, *judgement, cause])
         return pd.DataFrame(rows, columns=COLUMNS)
 
     def _entry(self, id: str) -> pd.Series:
@@ -411,7 +419,7 @@ class Claims:
             verdict = "not_checkable"
             note = f"{readings.flips({k: OUTCOMES[v] for k, v in verdicts.items()})} {note}"
         note = " ".join(note.split())
-        self._rows[id] = [computed, test, verdict, note]
+        self._rows[id] = _Judgement(computed, test, verdict, note)
         title = f"**{verdict.replace('_', ' ').capitalize()}**"
         if id in self.remarks.index:
             answer = "it depends" if others else "yes" if verdict in BORNE_OUT else "no"

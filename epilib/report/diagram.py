@@ -1,7 +1,6 @@
 """A model's flow diagram, drawn from its declaration."""
 
-import itertools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,9 @@ from .style import COLOURS, GREY, axes
 
 Array = np.ndarray
 RADIUS = 0.17
+ALONG = np.linspace(0, 1, 21)[:, None]  # shares of the way along a line
+DIAGONALS = [(1, 1), (1, -1), (-1, 1), (-1, -1)]
+ARROWHEAD: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 14, "shrinkA": 0, "shrinkB": 0}
 
 
 def _layout(model: Model) -> dict[str, tuple[float, float]]:
@@ -25,10 +27,11 @@ def _layout(model: Model) -> dict[str, tuple[float, float]]:
     for name in names:
         sources = [f.source for f in model.flows if f.target == name and f.source in depth]
         depth[name] = max((depth[str(s)] + 1 for s in sources), default=0)
-    return {
-        name: (1.3 * depth[name], -1.1 * [k for k in names if depth[k] == depth[name]].index(name))
-        for name in names
-    }
+    places = {}
+    for name in names:
+        column = [other for other in names if depth[other] == depth[name]]
+        places[name] = 1.3 * depth[name], -1.1 * column.index(name)
+    return places
 
 
 def _clearance(points: Array, obstacles: list[Array]) -> float:
@@ -36,9 +39,9 @@ def _clearance(points: Array, obstacles: list[Array]) -> float:
 
 
 def diagram(model: Model, positions: Mapping[str, tuple[float, float]] | None = None) -> Axes:
-    """Draw states as discs and flows as labelled arrows. `positions` are about one unit apart.
+    """Draw the states of `model` as discs, and its flows as labelled arrows.
 
-    They map states of `model` to (x, y); any that is left out is placed by its flows.
+    `positions` maps states to (x, y), about one unit apart. Any other is placed by its flows.
 
     >>> from epilib.papers.siqrv import SIQRV
     >>> from epilib.report import diagram
@@ -56,66 +59,98 @@ def diagram(model: Model, positions: Mapping[str, tuple[float, float]] | None = 
     laws: dict[tuple[Any, Any], sympy.Expr] = {}
     for flow in sorted(model.flows, key=lambda f: not (f.source and f.target)):
         laws[flow.source, flow.target] = laws.get((flow.source, flow.target), 0) + flow.law
-    ax, along = axes(), np.linspace(0, 1, 21)[:, None]
-    labels: list[tuple[str, Array, int]] = []
-    taken = [np.array(list(at.values()))]
+    drawing = _Drawing(at)
+    for (source, target), law in laws.items():
+        if source and target:
+            drawing.transfer(source, target, _label(law), both_ways=(target, source) in laws)
+        else:
+            drawing.exchange(source or target, _label(law), inward=bool(target))
+    drawing.label_transfers()
+    drawing.discs(model.infected)
+    drawing.frame()
+    if model.infected:
+        drawing.legend()
+    return drawing.ax
 
-    def arrow(start: Array, end: Array, bend: float, colour: str) -> Array:
+
+def _label(law: sympy.Expr) -> str:
+    text = f"${latex(sympy.factor(law) if law.is_Add else law)}$".replace("frac", "dfrac")
+    return text.replace("$d ", r"$d \cdot ")  # or a death rate d would read as a differential
+
+
+class _Drawing:
+    """A diagram in the making. Each arrow and label keeps clear of what is drawn already."""
+
+    def __init__(self, at: dict[str, Array]) -> None:
+        self.ax, self.at = axes(), at
+        self.centres = np.array(list(at.values()))
+        self.taken = [self.centres]  # and then the points along each arrow
+        self.labels: list[tuple[str, Array, int]] = []  # text, curve, its place in `taken`
+
+    def arrow(self, start: Array, end: Array, bend: float, colour: str) -> Array:
         """Draw an arrow, clear of the discs, and return points along it."""
         control = (start + end) / 2 + bend * np.array([end[1] - start[1], start[0] - end[0]])
         u = np.linspace(0, 1, 201)[:, None]
         curve = (1 - u) ** 2 * start + 2 * u * (1 - u) * control + u**2 * end
-        curve = curve[np.linalg.norm(curve[:, None] - taken[0], axis=2).min(axis=1) > RADIUS + 0.01]
-        ax.plot(*curve[:-5].T, "-", color=colour, linewidth=1.2)
-        head: dict[str, Any] = {
-            "arrowstyle": "-|>",
-            "mutation_scale": 14,
-            "shrinkA": 0,
-            "shrinkB": 0,
-        }
-        ax.add_patch(FancyArrowPatch(tuple(curve[-6]), tuple(curve[-1]), color=colour, **head))
-        taken.append(curve[::8])
+        to_nearest_centre = np.linalg.norm(curve[:, None] - self.centres, axis=2).min(axis=1)
+        curve = curve[to_nearest_centre > RADIUS + 0.01]
+        self.ax.plot(*curve[:-5].T, "-", color=colour, linewidth=1.2)
+        head = FancyArrowPatch(tuple(curve[-6]), tuple(curve[-1]), color=colour, **ARROWHEAD)
+        self.ax.add_patch(head)
+        self.taken.append(curve[::8])
         return curve
 
-    for (source, target), law in laws.items():
-        text = f"${latex(sympy.factor(law) if law.is_Add else law)}$".replace("frac", "dfrac")
-        text = text.replace("$d ", r"$d \cdot ")  # or a death rate d would read as a differential
-        if source and target:
-            start, end = at[source], at[target]
-            others = [np.array([v]) for k, v in at.items() if k not in (source, target)]
-            blocked = others and _clearance(start + along * (end - start), others) < 1.5 * RADIUS
-            curve = arrow(start, end, 0.35 if blocked else 0.25 * ((target, source) in laws), "k")
-            labels.append((text, curve, len(taken) - 1))
-            continue
-        centre = at[source or target]
-        ways = [(-1, 0), (0, 1), (0, -1)] if target else [(0, 1), (0, -1), (1, 0), (-1, 0)]
-        units = [np.array(w) / np.hypot(*w) for w in (*ways, *itertools.product((1, -1), (1, -1)))]
-        reach = 0.35 + 0.3 * along
-        way = max(units, key=lambda u: min(_clearance(centre + reach * u, taken), 0.33))
+    def transfer(self, source: str, target: str, text: str, both_ways: bool) -> None:
+        """A flow between two states. It bends around a disc, or away from the flow back."""
+        start, end = self.at[source], self.at[target]
+        others = [np.array([v]) for k, v in self.at.items() if k not in (source, target)]
+        bend = 0.25 if both_ways else 0.0
+        if others and _clearance(start + ALONG * (end - start), others) < 1.5 * RADIUS:
+            bend = 0.35
+        curve = self.arrow(start, end, bend, "k")
+        self.labels.append((text, curve, len(self.taken) - 1))
+
+    def exchange(self, state: str, text: str, inward: bool) -> None:
+        """A flow from or to the outside: a short arrow, in the first direction that is free."""
+        centre = self.at[state]
+        ways = [(-1, 0), (0, 1), (0, -1)] if inward else [(0, 1), (0, -1), (1, 0), (-1, 0)]
+        units = [np.array(way) / np.hypot(*way) for way in ways + DIAGONALS]
+        reach = 0.35 + 0.3 * ALONG
+        way = max(units, key=lambda u: min(_clearance(centre + reach * u, self.taken), 0.33))
         tip = centre + 0.45 * way
-        arrow(centre if source else tip, tip if source else centre, 0, GREY)
+        start, end = (tip, centre) if inward else (centre, tip)
+        self.arrow(start, end, 0, GREY)
         across, up = (np.sign(way).astype(int) + 1).tolist()
         align = {"ha": ("right", "center", "left")[across], "va": ("top", "center", "bottom")[up]}
-        ax.annotate(text, tuple(tip + 0.02 * way), color="#444444", size=11, **align)
-    box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-    for text, curve, own in labels:  # at the middle of an arrow, unless another passes there
-        spots = curve[(len(curve) * np.array([0.47, 0.27, 0.7])).astype(int)]
-        rest = taken[:own] + taken[own + 1 :]
-        spot = max(spots, key=lambda point: min(_clearance(point[None], rest), 0.15))
-        ax.text(*spot, text, ha="center", va="center", bbox=box, size=11)
-    for name, centre in at.items():
-        colour = COLOURS[name in model.infected]
-        ax.add_patch(Circle(tuple(centre), RADIUS, facecolor=colour + "33", edgecolor=colour))
-        ax.text(*centre, f"${latex(name)}$", ha="center", va="center", size=14)
-    groups = {"not infected": COLOURS[0], "infected": COLOURS[1]} if model.infected else {}
-    for label, colour in groups.items():
-        ax.plot(
-            [], [], "o", color=colour, markerfacecolor=colour + "33", markersize=10, label=label
-        )
-    low, high = np.vstack(taken).min(axis=0) - (0.5, 0.2), np.vstack(taken).max(axis=0) + (0.5, 0.2)
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
-    ax.set_axis_off()
-    ax.figure.set_size_inches(np.minimum(1.45, 11 / (high - low).max()) * (high - low) + (0, 0.35))
-    if groups:
-        ax.figure.legend(loc="outside lower center", ncols=2)
-    return ax
+        self.ax.annotate(text, tuple(tip + 0.02 * way), color="#444444", size=11, **align)
+
+    def label_transfers(self) -> None:
+        """At the middle of each arrow, unless another passes there."""
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
+        for text, curve, own in self.labels:
+            spots = curve[(len(curve) * np.array([0.47, 0.27, 0.7])).astype(int)]
+            rest = self.taken[:own] + self.taken[own + 1 :]
+            spot = max(spots, key=lambda point: min(_clearance(point[None], rest), 0.15))
+            self.ax.text(*spot, text, ha="center", va="center", bbox=box, size=11)
+
+    def discs(self, infected: Collection[str]) -> None:
+        for name, centre in self.at.items():
+            colour = COLOURS[1] if name in infected else COLOURS[0]
+            disc = Circle(tuple(centre), RADIUS, facecolor=colour + "33", edgecolor=colour)
+            self.ax.add_patch(disc)
+            self.ax.text(*centre, f"${latex(name)}$", ha="center", va="center", size=14)
+
+    def frame(self) -> None:
+        """Fit the figure to what is drawn, with a margin for the labels."""
+        points, margin = np.vstack(self.taken), (0.5, 0.2)
+        low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
+        self.ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+        self.ax.set_axis_off()
+        inches_a_unit = min(1.45, 11 / (high - low).max())
+        self.ax.figure.set_size_inches(inches_a_unit * (high - low) + (0, 0.35))
+
+    def legend(self) -> None:
+        for label, colour in [("not infected", COLOURS[0]), ("infected", COLOURS[1])]:
+            look = {"color": colour, "markerfacecolor": colour + "33", "markersize": 10}
+            self.ax.plot([], [], "o", label=label, **look)
+        self.ax.figure.legend(loc="outside lower center", ncols=2)

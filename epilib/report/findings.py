@@ -1,7 +1,7 @@
 """What the verdicts add up to: the paper's conclusions, and the causes of what differs."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -14,15 +14,27 @@ def _one_line(text: str) -> str:
     return " ".join(text.split())
 
 
+class Conclusion(NamedTuple):
+    status: str
+    reason: str
+    claims: list[str]
+
+
+class Cause(NamedTuple):
+    title: str
+    effect: str
+    claims: list[str]
+
+
 class Findings:
     """Conclusions and causes. One that rests on a claim that was left out is left out too."""
 
     def __init__(self, claims: Claims) -> None:
         self.claims = claims
-        self.conclusions: dict[str, tuple[str, str, list[str]]] = {}
-        self.causes: dict[str, tuple[str, str, list[str]]] = {}
-        self.remarks: dict[str, None] = {}
-        self.stated = False
+        self.conclusions: dict[str, Conclusion] = {}  # by its text
+        self.causes: dict[str, Cause] = {}  # by its name
+        self.remarks: dict[str, None] = {}  # an ordered set
+        self.stated = False  # whether the notebook states any conclusion
 
     def conclusion(self, text: str, claims: Sequence[str], reason: str, corrected: Any) -> None:
         self.stated = True
@@ -31,14 +43,11 @@ class Findings:
         verdicts = [self.claims.verdict(id) for id in claims]
         if not all(verdicts):
             return
-        status = STATUSES[1 if truth(corrected) else 2]
+        status = "standing_with_a_correction" if truth(corrected) else "not_supported"
         if all(verdict in BORNE_OUT for verdict in verdicts):
-            status, reason = STATUSES[0], ""
-        self.conclusions[_one_line(text).removesuffix(".")] = (
-            status,
-            _one_line(reason),
-            list(claims),
-        )
+            status, reason = "standing", ""
+        text = _one_line(text).removesuffix(".")
+        self.conclusions[text] = Conclusion(status, _one_line(reason), list(claims))
 
     def cause(self, name: str, title: str, effect: str, claims: Sequence[str]) -> None:
         if not claims:
@@ -50,7 +59,8 @@ class Findings:
         self.causes.pop(name, None)
         failing = [id for id in claims if verdicts[id] not in BORNE_OUT]
         if failing and all(verdicts.values()):
-            self.causes[name] = _one_line(title).removesuffix("."), _one_line(effect), failing
+            title = _one_line(title).removesuffix(".")
+            self.causes[name] = Cause(title, _one_line(effect), failing)
 
     def tables(self) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
         """The claims with their causes, the conclusions, and the causes, weightiest first."""
@@ -59,27 +69,29 @@ class Findings:
         claims = self.claims.table(complete=self.stated or self.claims.remarks.empty)
         for name, (_, _, ids) in self.causes.items():
             claims.loc[claims["id"].isin(ids), "cause"] = name
-        conclusions = pd.DataFrame(
-            [(text, *rest, " ".join(ids)) for text, (*rest, ids) in self.conclusions.items()],
-            columns=["conclusion", "status", "reason", "claims"],
-        )
-        rows = []
+        rows = [
+            (text, one.status, one.reason, " ".join(one.claims))
+            for text, one in self.conclusions.items()
+        ]
+        conclusions = pd.DataFrame(rows, columns=["conclusion", "status", "reason", "claims"])
+        return claims, conclusions, self._weighed_causes(claims)
+
+    def _weighed_causes(self, claims: pd.DataFrame) -> pd.DataFrame:
+        """Ordered by the harm to the conclusions, and then by the number of claims that differ."""
+        weighed = []
         for name, part in claims[claims["cause"] != ""].groupby("cause", sort=False):
-            title, effect, ids = self.causes.get(name) or (
-                f"We get another result for {part.iloc[0]['where']}",
-                "",
-                [name],
-            )
-            touched = {
-                number: STATUSES.index(status)
-                for number, (status, _, resting) in enumerate(self.conclusions.values(), 1)
-                if set(ids) & set(resting)
-            }
-            weight = sum(touched.values()), (part["verdict"] == "differs").sum()
-            rows.append((weight, name, title, effect, " ".join(map(str, touched)), " ".join(ids)))
-        rows.sort(key=lambda row: row[0], reverse=True)
+            unnamed = Cause(f"We get another result for {part.iloc[0]['where']}", "", [name])
+            cause = self.causes.get(name, unnamed)
+            touched, harm = [], 0
+            for number, conclusion in enumerate(self.conclusions.values(), 1):
+                if set(cause.claims) & set(conclusion.claims):
+                    touched.append(str(number))
+                    harm += STATUSES.index(conclusion.status)
+            row = name, cause.title, cause.effect, " ".join(touched), " ".join(cause.claims)
+            weighed.append(((harm, (part["verdict"] == "differs").sum()), row))
+        weighed.sort(key=lambda pair: pair[0], reverse=True)
         columns = ["cause", "title", "effect", "conclusions", "claims"]
-        return claims, conclusions, pd.DataFrame([row[1:] for row in rows], columns=columns)
+        return pd.DataFrame([row for _, row in weighed], columns=columns)
 
     def text(self, conclusions: pd.DataFrame, causes: pd.DataFrame) -> str:
         """The closing section of a notebook, as Markdown."""

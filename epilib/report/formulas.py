@@ -56,11 +56,11 @@ def is_slip(text: str, repair: str) -> bool:
     def less_one(characters: list[str]) -> set[tuple[str, ...]]:
         return {(*characters[:i], *characters[i + 1 :]) for i in range(len(characters))}
 
-    if len(old) != len(new):
+    if len(old) != len(new):  # added or dropped
         return tuple(old) in less_one(new) or tuple(new) in less_one(old)
-    if sorted(old) == sorted(new):
+    if sorted(old) == sorted(new):  # moved
         return bool(less_one(old) & less_one(new))
-    return sum(a != b for a, b in zip(old, new, strict=True)) == 1
+    return sum(a != b for a, b in zip(old, new, strict=True)) == 1  # replaced
 
 
 def _matrix(side: Any) -> sympy.Matrix:

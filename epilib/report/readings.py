@@ -40,13 +40,10 @@ def ranges(keys: Any) -> str:
 
 def flips(outcomes: Mapping[Key, str]) -> str:
     """Where each outcome occurs, told by the fewest choices that decide it."""
-    choices = range(len(next(iter(outcomes))))
-    for deciding in (c for n in choices for c in itertools.combinations(choices, n + 1)):
-        found = {(tuple(key[i] for i in deciding), result): 0 for key, result in outcomes.items()}
-        if len(dict(found.keys())) == len(found):
-            break
+    deciding = _deciding(outcomes)
+    found = {tuple(key[i] for i in deciding): result for key, result in outcomes.items()}
     places: dict[str, list[str]] = {}
-    for labels, result in found:
+    for labels, result in found.items():
         places.setdefault(result, []).append(" with ".join(labels))
     commonest = max(places, key=lambda result: len(places[result]))
     parts = [f"{result} for {' or '.join(where)}" for result, where in places.items()]
@@ -54,6 +51,17 @@ def flips(outcomes: Mapping[Key, str]) -> str:
         del parts[list(places).index(commonest)]
         parts.append(f"{commonest} otherwise")
     return f"The verdict flips: it {', and '.join(parts)}."
+
+
+def _deciding(outcomes: Mapping[Key, str]) -> tuple[int, ...]:
+    """The positions of the fewest choices whose labels alone settle the outcome."""
+    choices = tuple(range(len(next(iter(outcomes)))))
+    for count in range(1, len(choices)):
+        for some in itertools.combinations(choices, count):
+            pairs = {(tuple(key[i] for i in some), result) for key, result in outcomes.items()}
+            if len({labels for labels, _ in pairs}) == len(pairs):
+                return some
+    return choices
 
 
 def halved_and_doubled(limit: float) -> list[float]:
@@ -67,12 +75,14 @@ def span(values: Any, show: Callable[[Any], str]) -> str:
 
 
 def _under(shares: Mapping[Key, float], limit: float, found: str, test: str) -> Test:
-    outcomes = {
-        (*key, f"a limit of {100 * trial:g} %"): None if np.isnan(share) else bool(share < trial)
-        for key, share in shares.items()
-        for trial in halved_and_doubled(limit)
-    }
-    return Test(outcomes, found.format(span(shares.values(), lambda s: f"{100 * s:.1f} %")), test)
+    """Whether each share is under the limit, its half and its double. `found` has {} for them."""
+    outcomes: dict[Key, bool | None] = {}
+    for key, share in shares.items():
+        for trial in halved_and_doubled(limit):
+            label = f"a limit of {100 * trial:g} %"
+            outcomes[(*key, label)] = None if np.isnan(share) else bool(share < trial)
+    shown = span(shares.values(), lambda share: f"{100 * share:.1f} %")
+    return Test(outcomes, found.format(shown), test)
 
 
 def _largest_share(parts: pd.Series, wholes: Any) -> float:

@@ -183,26 +183,24 @@ def declaration(model: Model) -> None:
     """
     parts = model.declaration
     lines = [f"    {_python(parts.pop('name'))},"]
-    usual = {"unit": "people", "time_unit": "day", "labels": parts["labels"]}
+    usual = {"unit": "people", "time_unit": "day"}
     for name, value in parts.items():
-        if not value or value == usual.get(name):
-            continue
-        if isinstance(value, str):
-            lines.append(f"    {name}={_python(value)},")
-            continue
-        if isinstance(value, dict):
-            (left, right), items = "{}", [f"{_python(k)}: {_python(v)}" for k, v in value.items()]
-        else:
-            (left, right), items = "[]", [_python(item) for item in value]
-        if len(short := f"    {name}={left}{', '.join(items)}{right},") <= 90:
-            lines.append(short)
-        else:
-            lines += [
-                f"    {name}={left}",
-                *(f"        {item}," for item in items),
-                f"    {right},",
-            ]
+        if value and name != "labels" and value != usual.get(name):
+            lines += _argument(name, value)
     say("\n".join(["```python", "epilib.Model(", *lines, ")", "```"]))
+
+
+def _argument(name: str, value: Any) -> list[str]:
+    """A keyword argument on one line, or with a line for each item if that would be too long."""
+    if isinstance(value, str):
+        return [f"    {name}={_python(value)},"]
+    if isinstance(value, dict):
+        (left, right), items = "{}", [f"{_python(k)}: {_python(v)}" for k, v in value.items()]
+    else:
+        (left, right), items = "[]", [_python(item) for item in value]
+    if len(short := f"    {name}={left}{', '.join(items)}{right},") <= 90:
+        return [short]
+    return [f"    {name}={left}", *(f"        {item}," for item in items), f"    {right},"]
 
 
 def _python(value: str | float) -> str:
