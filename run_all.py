@@ -46,15 +46,16 @@ def has_project(extras: "set[str]") -> bool:
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     wanted = project["dependencies"] + ["epilib[{}]".format(",".join(extras))]
-    for requirement in wanted:
+    for requirement in wanted:  # The list grows as each extra of epilib's is opened.
         name, *inner = re.findall(r"[\w-]+", re.split("[<>=;]", requirement)[0])
         try:
             metadata.version(name)
         except metadata.PackageNotFoundError:
             if ";" not in requirement:  # one with a marker is not for every system
                 return False
-        for extra in inner if name == "epilib" else []:
-            wanted += project["optional-dependencies"][extra]
+        if name == "epilib":
+            for extra in inner:
+                wanted += project["optional-dependencies"][extra]
     return True
 
 
@@ -72,13 +73,16 @@ def succeeds(*command: object) -> bool:
         return False
     said = done.stdout.decode("utf-8", "replace")
     print(said, end="", file=sys.stderr)
-    complaints.extend([said] if done.returncode else [])
+    if done.returncode:
+        complaints.append(said)
     return done.returncode == 0
 
 
 def cause() -> str:
-    found = (text for pattern, text in CAUSES.items() if re.search(pattern, "".join(complaints)))
-    return next(found, "The installer's reason is above.")
+    for pattern, meaning in CAUSES.items():
+        if re.search(pattern, "".join(complaints)):
+            return meaning
+    return "The installer's reason is above."
 
 
 def supported_python() -> "list[str]":
@@ -111,9 +115,9 @@ def shorten_link() -> None:
 def install(extras: "set[str]") -> bool:
     """Install with uv, fetched by pip if need be, as it is many times faster; or else with pip."""
     target = ".[{}]".format(",".join(sorted(extras))) if extras else "."
-    what = ["--quiet", "--constraint", "requirements.lock", "--editable", target]
     # To compile these would take an hour and then fail.
-    what[:0] = [f"--only-binary={name}" for name in ("numba", "llvmlite", "numpy", "scipy")]
+    what = [f"--only-binary={name}" for name in ("numba", "llvmlite", "numpy", "scipy")]
+    what += ["--quiet", "--constraint", "requirements.lock", "--editable", target]
     pip = [PYTHON, "-m", "pip", "--disable-pip-version-check", "install"]
     uv = shutil.which("uv") or shutil.which("uv", path=str(PYTHON.parent))
     if not uv and succeeds(*pip, "--quiet", "uv"):

@@ -93,7 +93,10 @@ def cases(arguments: list[str]) -> int:
 
 
 def _require(module: str, extra: str) -> None:
-    if importlib.util.find_spec(module) is None:
-        where, target = (" in the checkout,", ".") if INSTALLED else ("", ROOT)
-        command = f'python -m pip install {"-e " * (not INSTALLED)}"{target}[{extra}]"'
-        raise ValueError(f"this needs the {extra} extra:{where} run {command}")
+    if importlib.util.find_spec(module) is not None:
+        return
+    if INSTALLED:
+        advice = f'in the checkout, run python -m pip install ".[{extra}]"'
+    else:
+        advice = f'run python -m pip install -e "{ROOT}[{extra}]"'
+    raise ValueError(f"this needs the {extra} extra: {advice}")

@@ -20,11 +20,11 @@ def run_batch(notebooks: list[Notebook], options: Namespace) -> int:
     jobs = [Job(name, notebook, values, options.format) for name, values in scenarios.items()]
     folders = {job: filing.output_folder(out / folder_name(job.label)) for job in jobs}
     library = library_digest()
-    prints = {job: fingerprint(job, library) for job in jobs}
+    fingerprints = {job: fingerprint(job, library) for job in jobs}
 
     def is_current(job: Job) -> bool:
         record = filing.read_record(folders[job])
-        same = record.get("fingerprint") == prints[job]
+        same = record.get("fingerprint") == fingerprints[job]
         return same and set(filing.intact(folders[job])) == set(record["files"])
 
     errors = {}
@@ -33,7 +33,7 @@ def run_batch(notebooks: list[Notebook], options: Namespace) -> int:
         if result.error:
             errors[job] = result.error
             return
-        facts = {"name": job.label, "parameters": job.parameters, "fingerprint": prints[job]}
+        facts = {"name": job.label, "parameters": job.parameters, "fingerprint": fingerprints[job]}
         with uninterrupted():
             filing.deliver(folders[job], result.files, **facts)
 

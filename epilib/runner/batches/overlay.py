@@ -29,36 +29,50 @@ LONGEST_LEGEND = 30
 def write_comparison(jobs: list[Job], done: dict[Job, Results], out: Path) -> Path:
     """Write ``comparison.csv``, ``comparison.md`` and ``overlay.*``; return the first."""
     header, rows = _comparison(jobs, done)
-    files: dict[Path, bytes | str] = {out / "comparison.csv": _csv([header, *rows])}
-    curves = {
-        job.label: pd.read_csv(path, encoding="utf-8")
-        for job, results in done.items()
-        if (path := results.folder / "extra_curves.csv").is_file()
+    curves = {}
+    for job, results in done.items():
+        if (path := results.folder / "extra_curves.csv").is_file():
+            curves[job.label] = pd.read_csv(path, encoding="utf-8")
+    # An overlay of earlier scenarios must not pass for that of the present ones.
+    files: dict[str, bytes | str | None] = {
+        f"overlay.{kind}": None for kind in ("png", "pdf", "svg", "csv")
     }
+    files["comparison.csv"] = _csv([header, *rows])
+    page = _page(jobs, done, header, rows)
     if curves:
-        figure = overlay(curves)
-        files[out / "overlay.png"] = style.png(figure)
-        if (kind := jobs[0].format) != "png":
-            figure.savefig(picture := io.BytesIO(), format=kind)
-            files[out / f"overlay.{kind}"] = picture.getvalue()
-        plotted = pd.concat({_inert(name): frame for name, frame in curves.items()}, names=["name"])
-        files[out / "overlay.csv"] = plotted.droplevel(1).to_csv(lineterminator="\n")
+        files |= _overlay_files(curves, jobs[0].format)
+        page += "\n![The scenarios' curves, overlaid](overlay.png)\n"
+    files["comparison.md"] = page
+    write({out / name: content for name, content in files.items()})
+    return out / "comparison.csv"
 
-    shown = [[_rounded(cell) for cell in row] for row in rows]
-    for job, row in zip(jobs, shown, strict=True):
-        row[0] = escape(job.label)
+
+def _overlay_files(curves: dict[str, pd.DataFrame], kind: str) -> dict[str, bytes | str]:
+    figure = overlay(curves)
+    plotted = pd.concat({_inert(name): frame for name, frame in curves.items()}, names=["name"])
+    files: dict[str, bytes | str] = {
+        "overlay.png": style.png(figure),
+        "overlay.csv": plotted.droplevel(1).to_csv(lineterminator="\n"),
+    }
+    if kind != "png":
+        figure.savefig(picture := io.BytesIO(), format=kind)
+        files[f"overlay.{kind}"] = picture.getvalue()
+    return files
+
+
+def _page(
+    jobs: list[Job], done: dict[Job, Results], header: list[str], rows: list[list[Any]]
+) -> str:
+    """The comparison as Markdown, where each name leads to its executed notebook."""
+    shown = []
+    for job, row in zip(jobs, rows, strict=True):
+        name = escape(job.label)
         if job in done:
             address = quote(f"{done[job].folder.name}/{job.notebook.path.name}")
-            row[0] = f"[{row[0]}]({address})"
-    parts = [f"<!-- {MARK} -->", f"# Scenarios: {jobs[0].notebook.title}"]
-    parts += [table([escape(title) for title in header], shown)]
-    parts += ["![The scenarios' curves, overlaid](overlay.png)"] if curves else []
-    write(files | {out / "comparison.md": "\n\n".join(parts) + "\n"})
-    for kind in ("png", "pdf", "svg", "csv"):
-        # An overlay of earlier scenarios must not pass for that of the present ones.
-        if (path := out / f"overlay.{kind}") not in files:
-            path.unlink(missing_ok=True)
-    return out / "comparison.csv"
+            name = f"[{name}]({address})"
+        shown.append([name, *map(_rounded, row[1:])])
+    body = table([escape(title) for title in header], shown)
+    return f"<!-- {MARK} -->\n\n# Scenarios: {jobs[0].notebook.title}\n\n{body}\n"
 
 
 def _comparison(jobs: list[Job], done: dict[Job, Results]) -> tuple[list[str], list[list[Any]]]:
@@ -99,7 +113,8 @@ def overlay(curves: dict[str, pd.DataFrame]) -> Figure:
     columns = 2 if len(panels) > 1 else 1
     rows = max(1, math.ceil(len(panels) / columns))
     named = len(curves) <= LONGEST_LEGEND
-    height = 3.2 * rows + 0.25 * math.ceil(len(curves) / (columns + 1)) * named + 0.3
+    legend_rows = math.ceil(len(curves) / (columns + 1)) if named else 0
+    height = 3.2 * rows + 0.25 * legend_rows + 0.3
     grid = list(np.ravel(style.axes(rows, columns, size=(4 + 3 * columns, height))))
     figure, lines = grid[0].figure, {}
     # A scenario keeps its look in every panel, even if it lacks one of them.

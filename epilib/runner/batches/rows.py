@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,13 +31,13 @@ class Numerals:
     """Reads decimal commas and thousands separators, without guessing where both would do."""
 
     def __init__(self, cells: list[str], delimiter: str) -> None:
-        self.native = {",": ".", ";": ","}.get(delimiter)
-        self.shown = {  # the decimal marks of the numbers that leave no doubt
-            match[1]
-            for plain in (cell.strip("%") for cell in cells)
-            if (match := re.fullmatch(r"[-+]?\d*([.,])\d+([eE][-+]?\d+)?", plain))
-            and not re.fullmatch(GROUPED, plain)
-        }
+        self.native = {",": ".", ";": ","}.get(delimiter)  # the decimal mark that goes with it
+        self.shown = set()  # the decimal marks of the numbers that leave no doubt
+        for cell in cells:
+            plain = cell.strip("%")
+            decimal = re.fullmatch(r"[-+]?\d*([.,])\d+([eE][-+]?\d+)?", plain)
+            if decimal and not re.fullmatch(GROUPED, plain):
+                self.shown.add(decimal[1])
 
     def reader(self, whole: bool, notes: list[str]) -> Numeral:
         """The rewriting for one cell; `whole` says that its parameter takes no fraction."""
@@ -49,7 +49,7 @@ class Numerals:
                 contradicted = bool(self.shown) and mark not in self.shown
                 decimal = mark == self.native or self.shown == {mark}
                 # 1,200 days cannot be 1.2, whereas 1,000 could be 1.
-                if whole and (contradicted or not decimal and not text.endswith("000")):
+                if whole and (contradicted or (not decimal and not text.endswith("000"))):
                     notes.append(f"{text!r} stands for a whole number, so it was read as {digits}.")
                     return digits
                 if not decimal:
@@ -64,8 +64,10 @@ class Numerals:
 
 
 def listed(problems: list[str]) -> str:
-    shown, more = problems[:MOST_PROBLEMS], len(problems) - MOST_PROBLEMS
-    return "\n  ".join(["nothing was run.", *shown, *([f"and {more} more"] if more > 0 else [])])
+    lines = ["nothing was run.", *problems[:MOST_PROBLEMS]]
+    if len(problems) > MOST_PROBLEMS:
+        lines.append(f"and {len(problems) - MOST_PROBLEMS} more")
+    return "\n  ".join(lines)
 
 
 def csv_rows(
@@ -80,12 +82,13 @@ def csv_rows(
         lines = [(number, [cell.strip() for cell in row]) for number, row in enumerate(reader, 1)]
     except csv.Error as error:
         raise Refusal(f"row {reader.line_num}: check the quotation marks ({error})") from None
-    notes += [
-        f"Row {number} is above the header, so it was taken for a title and left out."
-        for number, row in lines[: top - 1]
-        if any(re.fullmatch(r"[-+%]*\d[\d.,%]*", cell) for cell in row[1:])
-    ]
-    header, body = lines[top - 1][1], [(number, row) for number, row in lines[top:] if any(row)]
+    for number, row in lines[: top - 1]:
+        if any(re.fullmatch(r"[-+%]*\d[\d.,%]*", cell) for cell in row[1:]):
+            notes.append(
+                f"Row {number} is above the header, so it was taken for a title and left out."
+            )
+    header = lines[top - 1][1]
+    body = [(number, row) for number, row in lines[top:] if any(row)]
 
     problems = []
     keys: dict[int, str] = {}
@@ -98,20 +101,9 @@ def csv_rows(
         except Refusal as error:
             problems.append(f"row {top}, column {column!r}: {error}")
     for number, row in body:
-        problems += [
-            f"row {number}, column {position + 1}: {cell!r} has no heading"
-            + ("; is a comma in this row a decimal comma?" if delimiter == "," else "")
-            for position, cell in enumerate(row)
-            if cell and not any(header[position : position + 1])
-        ]
-        # Split at its comma, 0,9 would set 0 and leave 9 as a remark.
-        problems += [
-            f"row {number}, column {header[i]!r}: the remark {row[i]!r} is a number; "
-            f"is {row[i - 1]},{row[i]} one value, with a decimal comma or a thousands separator?"
-            for i in range(1, min(len(row), len(header)))
-            if delimiter == "," and header[i] and i not in keys and i - 1 in keys and not problems
-            if re.fullmatch(r"[-+]?\d+,\d+%?", f"{row[i - 1]},{row[i]}")
-        ]
+        problems += _cells_without_heading(number, row, header, delimiter)
+        if delimiter == "," and not problems:
+            problems += _split_numbers(number, row, header, keys)
     if problems:
         raise Refusal(listed(problems))
     rows = [
@@ -120,6 +112,29 @@ def csv_rows(
     ]
     values = [cell for row in rows for column, cell in row.cells if fold(column) != "name"]
     return rows, Numerals(values, delimiter)
+
+
+def _cells_without_heading(
+    number: int, row: list[str], header: list[str], delimiter: str
+) -> Iterator[str]:
+    hint = "; is a comma in this row a decimal comma?" if delimiter == "," else ""
+    for position, cell in enumerate(row):
+        if cell and (position >= len(header) or not header[position]):
+            yield f"row {number}, column {position + 1}: {cell!r} has no heading{hint}"
+
+
+def _split_numbers(
+    number: int, row: list[str], header: list[str], keys: dict[int, str]
+) -> Iterator[str]:
+    """Split at its comma, 0,9 would set 0 and leave 9 as a remark."""
+    for i in range(1, min(len(row), len(header))):
+        is_remark_after_value = header[i] and i not in keys and i - 1 in keys
+        joined = f"{row[i - 1]},{row[i]}"
+        if is_remark_after_value and re.fullmatch(r"[-+]?\d+,\d+%?", joined):
+            yield (
+                f"row {number}, column {header[i]!r}: the remark {row[i]!r} is a number; "
+                f"is {joined} one value, with a decimal comma or a thousands separator?"
+            )
 
 
 def _header(text: str) -> tuple[int, str]:
@@ -139,7 +154,7 @@ def _header(text: str) -> tuple[int, str]:
             continue
     if not found:
         raise Refusal("there is no column 'name'")
-    number, _, choice = min(found)
+    number, _, choice = min(found)  # the earliest row, and then the most cells
     return number, DELIMITERS[choice]
 
 

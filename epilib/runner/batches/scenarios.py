@@ -16,6 +16,7 @@ from epilib.runner.record.filing import digest
 from epilib.runner.running.notebooks import Notebook
 from epilib.runner.running.parameters import assign, check_name, is_file
 
+# Headers of columns that hold remarks, in English, Turkish, German and a few other languages.
 REMARKS = re.compile(
     r"(note|remark|comment|description|reason|explanation|rationale|reference|source)s?|why"
     r"|(not|aciklama|kaynak|yorum)(lar)?|bemerkung(en)?|kommentar|(remarque|commentaire|nota)s?"
@@ -104,7 +105,7 @@ def _key(notebook: Notebook, column: str, notes: list[str]) -> str | None:
     parameter, at, day = (part.strip() for part in column.partition("@"))
     if parameter not in notebook.defaults:
         alike = [name for name in notebook.defaults if fold(name) == fold(parameter)]
-        if column.startswith("#") or not alike and REMARKS.fullmatch(fold(column)):
+        if column.startswith("#") or (not alike and REMARKS.fullmatch(fold(column))):
             return None
         # A model may have both N and n, and "beta %" is not beta.
         if len(alike) == 1 and re.fullmatch(r"[\w ]+", parameter):

@@ -13,8 +13,9 @@ def link(text: str, path: Path, base: Path, section: str = "") -> str:
     return f"[{text}]({quote(Path(os.path.relpath(path, base)).as_posix())}{anchor})"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric_from: int = 999) -> str:
-    rule = ["---:" if column >= numeric_from else "---" for column in range(len(header))]
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric: bool = False) -> str:
+    """If it is `numeric`, all columns but the first are set to the right."""
+    rule = ["---", *["---:" if numeric else "---"] * (len(header) - 1)]
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in [header, rule, *rows])
 
 
@@ -26,12 +27,12 @@ def escape(text: str) -> str:
 
 def prose(text: str) -> str:
     """A notebook's own words, safe in a table's cell. Its mathematics and code stay."""
-    pieces = re.split(r"(\$[^$]+\$|`[^`]+`)", " ".join(text.split()))
-    pieces[::2] = [re.sub(r"([*|<\[\]])", r"\\\1", piece) for piece in pieces[::2]]
-    pieces[1::2] = [
-        piece.replace("|", r"\|")
-        if piece[0] == "`"
-        else piece.replace(r"\|", r"\Vert{}").replace("|", r"\vert{}")
-        for piece in pieces[1::2]
-    ]
-    return "".join(pieces)
+    safe = ""
+    for place, piece in enumerate(re.split(r"(\$[^$]+\$|`[^`]+`)", " ".join(text.split()))):
+        if place % 2 == 0:  # words, between the pieces that the pattern captures
+            safe += re.sub(r"([*|<\[\]])", r"\\\1", piece)
+        elif piece.startswith("`"):
+            safe += piece.replace("|", r"\|")
+        else:
+            safe += piece.replace(r"\|", r"\Vert{}").replace("|", r"\vert{}")
+    return safe

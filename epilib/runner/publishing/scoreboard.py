@@ -30,6 +30,11 @@ def _title(paper: Results, base: Path) -> str:
     return link(prose(paper.notebook.title), paper.notebook.path, base)
 
 
+def _sections(paper: Results) -> dict[str, str]:
+    """The notebook's heading for each claim."""
+    return {row["id"]: row["section"] for row in paper.rows("sections.csv")}
+
+
 def scoreboard(papers: list[Results], base: Path) -> str:
     """A table of conclusions and causes, if any are stated, and one of claims."""
 
@@ -37,7 +42,7 @@ def scoreboard(papers: list[Results], base: Path) -> str:
         rows = [[_title(paper, base), *row] for paper, row in zip(papers, counts, strict=True)]
         if len(papers) > 1:
             rows.append(["**All**", *map(sum, zip(*counts, strict=True))])
-        return table(header, rows, numeric_from=1)
+        return table(header, rows, numeric=True)
 
     conclusions, claims = [], []
     for paper in papers:
@@ -62,7 +67,8 @@ def overview(papers: list[Results], base: Path) -> str:
         heading = f"**{prose(paper.notebook.title)}.**"
         for cause in paper.rows("causes.csv")[:1]:
             heading += f" {prose(cause['title'])}. {prose(cause['effect'])}"
-        parts += [heading, "\n".join(lines)] if lines else []
+        if lines:
+            parts += [heading, "\n".join(lines)]
     return "\n\n".join([*parts, CAVEAT])
 
 
@@ -73,20 +79,21 @@ def every_claim(papers: list[Results], base: Path) -> str:
         "Each link leads to the place in the notebook where the claim is tested.",
     ]
     for paper in papers:
-        sections = {row["id"]: row["section"] for row in paper.rows("sections.csv")}
+        sections = _sections(paper)
         lines = []
         for claim in paper.rows("claims.csv"):
             section = sections.get(claim["id"], "")
             where = link(prose(claim["where"]), paper.notebook.path, base, section)
             lines.append(f"- *{_words(claim['verdict'])}* · {where}: {prose(claim['claim'])}.")
-        parts += [f"## {paper.notebook.title}", "\n".join(lines)] if lines else []
+        if lines:
+            parts += [f"## {paper.notebook.title}", "\n".join(lines)]
     return "\n\n".join(parts) + "\n"
 
 
 def paper_part(paper: Results, base: Path) -> list[str]:
     """A paper's conclusions, then its causes, what could not be checked, and our remarks."""
     claims = {row["id"]: row for row in paper.rows("claims.csv")}
-    sections = {row["id"]: row["section"] for row in paper.rows("sections.csv")}
+    sections = _sections(paper)
     typeset = {row["id"]: row["latex"] for row in paper.rows("formulas.csv")}
 
     def to_section(text: str, id: str) -> str:
@@ -102,26 +109,16 @@ def paper_part(paper: Results, base: Path) -> list[str]:
                 printed = f"Printed: {claim['printed']}. " if claim["printed"][:1].isdigit() else ""
                 text += " " + prose(f"{printed}We get: {claim['computed']}.")
             parts.append(f"- *{_words(claim['verdict'])}* · {text} {prose(claim['note'])}".strip())
-            parts += [f"$$\n{typeset[id]}\n$$"] if id in typeset else []
+            if id in typeset:
+                parts.append(f"$$\n{typeset[id]}\n$$")
         return parts
 
     parts = []
     if conclusions := paper.rows("conclusions.csv"):
-        rows = [
-            [
-                f"{n}. {prose(row['conclusion'])}",
-                f"**{_words(row['status'])}**",
-                prose(row["reason"]),
-            ]
-            for n, row in enumerate(conclusions, 1)
-        ]
-        parts.append(table(["Main conclusion", "Status", "Why"], rows))
+        parts.append(_conclusions(conclusions))
     listed = []
     for number, cause in enumerate(paper.rows("causes.csv"), 1):
-        ids, touched = cause["claims"].split(), cause["conclusions"].split()
-        bearing = "no main conclusion"
-        if touched:
-            bearing = f"conclusion{'s' * (len(touched) > 1)} {', '.join(touched)}"
+        ids, bearing = cause["claims"].split(), _bearing(cause["conclusions"].split())
         where = to_section(sections.get(ids[0]) or "the notebook", ids[0])
         parts += [
             f"### Cause {number}: {prose(cause['title'])}",
@@ -129,8 +126,24 @@ def paper_part(paper: Results, base: Path) -> list[str]:
             *entries(ids),
         ]
         listed += ids
-    # Outputs that an earlier release stored name no causes.
+    # What no cause covers. Outputs that an earlier release stored name no causes at all.
     for verdict, heading in [("differs", "Differs"), ("not_checkable", "Not checkable")]:
         if ids := [id for id in claims if claims[id]["verdict"] == verdict and id not in listed]:
             parts += [f"### {heading}", *entries(ids)]
-    return parts + (["### Our remarks", paper.findings] if paper.findings else [])
+    if paper.findings:
+        parts += ["### Our remarks", paper.findings]
+    return parts
+
+
+def _conclusions(conclusions: list[dict[str, str]]) -> str:
+    rows = []
+    for number, row in enumerate(conclusions, 1):
+        status = f"**{_words(row['status'])}**"
+        rows.append([f"{number}. {prose(row['conclusion'])}", status, prose(row["reason"])])
+    return table(["Main conclusion", "Status", "Why"], rows)
+
+
+def _bearing(numbers: list[str]) -> str:
+    if not numbers:
+        return "no main conclusion"
+    return f"{'conclusions' if len(numbers) > 1 else 'conclusion'} {', '.join(numbers)}"

@@ -3,7 +3,7 @@
 import base64
 import csv
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from epilib.runner.record.pictures import compare_pictures
@@ -19,7 +19,8 @@ def differences(stored: Results, fresh: Results) -> Iterator[str]:
         yield f"{stored.notebook.path.name}: it is stored without its outputs"
     if stored.notebook.departure:
         yield f"{stored.notebook.path.name}: {stored.notebook.departure}"
-    old, new = ({path.name: path for path in side.files} for side in (stored, fresh))
+    old = {path.name: path for path in stored.files}
+    new = {path.name: path for path in fresh.files}
     listed = {row["name"]: row.get("rtol") for row in stored.rows("outputs.csv")}
 
     def rtol(name: str) -> float:
@@ -44,14 +45,20 @@ def differences(stored: Results, fresh: Results) -> Iterator[str]:
             problem = "the text differs"
         if problem:
             yield f"{name}: {problem}"
-    before, after = _shown(stored.notebook), _shown(fresh.notebook)
+    yield from _changed_pictures(stored.notebook, fresh.notebook, rtol)
+
+
+def _changed_pictures(
+    stored: Notebook, fresh: Notebook, rtol: Callable[[str], float]
+) -> Iterator[str]:
+    before, after = _shown(stored), _shown(fresh)
     for cell, number in sorted(before.keys() | after.keys()):
-        problem = "it is not both stored and drawn"
+        problem: str | None = "it is not both stored and drawn"
         if (cell, number) in before and (cell, number) in after:
             (name, was), (_, now) = before[cell, number], after[cell, number]
             problem = compare_pictures(was, now, rtol(name))
         if problem:
-            yield f"{stored.notebook.path.name}, picture {number} of cell {cell}: {problem}"
+            yield f"{stored.path.name}, picture {number} of cell {cell}: {problem}"
 
 
 def _shown(notebook: Notebook) -> dict[tuple[int, int], tuple[str, bytes]]:
@@ -72,10 +79,8 @@ def lacks_outputs(cell: dict) -> bool:
 
 
 def _changed_verdicts(stored: Results, fresh: Results) -> Iterator[str]:
-    old, new = (
-        {claim.get("id"): claim.get("verdict") for claim in side.rows("claims.csv")}
-        for side in (stored, fresh)
-    )
+    old = {claim.get("id"): claim.get("verdict") for claim in stored.rows("claims.csv")}
+    new = {claim.get("id"): claim.get("verdict") for claim in fresh.rows("claims.csv")}
     for claim in old | new:
         before, after = old.get(claim, "absent"), new.get(claim, "absent")
         if before != after:

@@ -33,7 +33,9 @@ def store(notebook: Notebook, files: dict[str, bytes]) -> bool:
     executed = targets.pop(folder / notebook.path.name)
     unedited = notebook.path.is_file() and notebook.path.read_bytes() == notebook.content
     earlier = [path for kind in ("figure", "table", "extra") for path in folder.glob(f"{kind}_*.*")]
-    write(dict.fromkeys(earlier) | targets | ({notebook.path: executed} if unedited else {}))
+    if unedited:
+        targets[notebook.path] = executed
+    write(dict.fromkeys(earlier) | targets)  # None removes a file that is no longer made
     return unedited
 
 

@@ -22,18 +22,16 @@ from epilib.verdicts import VERDICTS
 def regenerate(notebooks: list[Notebook], options: Namespace) -> int:
     started = time.monotonic()
     jobs = _jobs(notebooks, options)
-    as_stored = all(notebook.is_paper for notebook in notebooks) and not (
-        options.out or options.p or options.format != "png"
-    )
     html = book.check_folder(options.html) if options.html else None
     homes = {notebook.name: notebook.path.parent for notebook in notebooks}
-    edited = [notebook for notebook in notebooks if notebook.departure]
-    is_built = all(results.stored(one).folder.is_dir() for one in notebooks)
-    if html and as_stored and is_built and not edited:
+    as_printed = _as_printed(notebooks, options)
+    if html and as_printed == notebooks:
         stored = [results.stored(one) for one in notebooks]
-        print(f"Site: {book.write_book(stored, homes, html, options.jobs)}")
-        return 0
-    kept = [one for one in notebooks if as_stored and not INSTALLED and one not in edited]
+        if all(one.folder.is_dir() for one in stored):  # The book can show them without a run.
+            print(f"Site: {book.write_book(stored, homes, html, options.jobs)}")
+            return 0
+    # The outputs of those that are kept replace figures/, and the others go to the folder `out`.
+    kept = [] if INSTALLED else as_printed
     out = _destination(notebooks, options.out) if kept != notebooks else None
 
     outcomes = _run(jobs, options.jobs)
@@ -97,6 +95,13 @@ def _jobs(notebooks: list[Notebook], options: Namespace) -> list[Job]:
     return [Job(one.name, one, resolve(one, options.p), options.format) for one in notebooks]
 
 
+def _as_printed(notebooks: list[Notebook], options: Namespace) -> list[Notebook]:
+    """Those that would repeat their stored outputs: none, unless it is a plain run of papers."""
+    unedited = [one for one in notebooks if not one.departure]
+    is_plain = not (options.out or options.p) and options.format == "png"
+    return unedited if is_plain and all(one.is_paper for one in notebooks) else []
+
+
 def _destination(notebooks: list[Notebook], chosen: Path | None) -> Path:
     out = filing.output_folder(chosen)
     for notebook in notebooks:
@@ -121,9 +126,12 @@ def _run(jobs: list[Job], workers: int | None) -> dict[Job, Result]:
 
 def _departure(job: Job, result: Result) -> str:
     """Why a run with no -p is not the paper's: by its parameters cell, or by its own report."""
+    if job.notebook.departure:
+        return job.notebook.departure
     values = result.files.get("what_if.txt", b"").decode()
-    told = values and job.notebook.is_paper and not job.parameters
-    return job.notebook.departure or (f"it departs from the paper ({values})" if told else "")
+    if values and job.notebook.is_paper and not job.parameters:
+        return f"it departs from the paper ({values})"
+    return ""
 
 
 def _file(outcomes: dict[Job, Result], out: Path | None, kept: list[Notebook]) -> list[Results]:

@@ -27,8 +27,8 @@ WIDGET_STATE = "application/vnd.jupyter.widget-state+json"
 PAPERS_RUN, NOT_THIS_RUN = "*In the paper's run,*", "**In the paper's run (not this one),**"
 
 
-def execute(folder: Path, job: dict[str, Any]) -> str | None:
-    """Run the notebook, and return what went wrong, if anything did."""
+def _kernel_manager(folder: Path) -> type[AsyncKernelManager]:
+    """A manager that starts this very Python, and keeps its files in the staging folder."""
 
     class OwnKernel(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
@@ -39,6 +39,12 @@ def execute(folder: Path, job: dict[str, Any]) -> str | None:
             if os.name == "posix" and len(os.fsencode(folder)) < 90:
                 options |= {"transport": "ipc", "ip": str(folder / "ipc")}
             super().__init__(**options)
+
+    return OwnKernel
+
+
+def execute(folder: Path, job: dict[str, Any]) -> str | None:
+    """Run the notebook, and return what went wrong, if anything did."""
 
     injected: list[int] = []
 
@@ -64,7 +70,7 @@ def execute(folder: Path, job: dict[str, Any]) -> str | None:
             language="python",
             progress_bar=False,
             start_timeout=180,
-            kernel_manager_class=OwnKernel,
+            kernel_manager_class=_kernel_manager(folder),
             resources={"metadata": {"path": job["cwd"]}},
             on_cell_start=on_cell_start,
         )
@@ -84,15 +90,19 @@ def execute(folder: Path, job: dict[str, Any]) -> str | None:
         if problem := _first_error(widget.get("state", {})):
             reach(None)
             return problem
+    _save(notebook, folder / "out", job["name"])
+    return None
+
+
+def _save(notebook: Any, out: Path, name: str) -> None:
     normalise(notebook)
-    if (folder / "out" / "what_if.txt").exists():
+    if (out / "what_if.txt").exists():
         for cell in notebook.cells:
             if cell.cell_type == "markdown":
                 cell.source = cell.source.replace(PAPERS_RUN, NOT_THIS_RUN)
-    write_sections(notebook, folder / "out" / "sections.csv")
+    write_sections(notebook, out / "sections.csv")
     text = nbformat.writes(notebook) + "\n"
-    (folder / "out" / f"{job['name']}.ipynb").write_bytes(text.encode("utf-8"))
-    return None
+    (out / f"{name}.ipynb").write_bytes(text.encode("utf-8"))
 
 
 def write_sections(notebook: Any, path: Path) -> None:
@@ -101,7 +111,8 @@ def write_sections(notebook: Any, path: Path) -> None:
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             # Viewers disagree on the anchor of a heading with mathematics, so those are passed over.
-            heading = [heading, *re.findall(r"(?m)^#+ +([^$\n]+?) *$", cell.source)][-1]
+            headings = re.findall(r"(?m)^#+ +([^$\n]+?) *$", cell.source)
+            heading = headings[-1] if headings else heading
         for output in cell.get("outputs", []):
             if claim := output.get("metadata", {}).get("claim"):
                 rows[claim] = heading

@@ -14,9 +14,10 @@ from epilib.checks import suggest
 from epilib.runner.running.notebooks import Notebook
 
 # A Turkish spreadsheet saves its truth values in Turkish.
-TRUTH = dict.fromkeys(["true", "yes", "1", "doğru", "evet"], True) | dict.fromkeys(
-    ["false", "no", "0", "yanlış", "yanliş", "hayır", "hayir"], False
-)
+TRUTH = {
+    **dict.fromkeys(["true", "yes", "1", "doğru", "evet"], True),
+    **dict.fromkeys(["false", "no", "0", "yanlış", "yanliş", "hayır", "hayir"], False),
+}
 NOTHING = ("none", "null", "~")
 
 Numeral = Callable[[str], str]
@@ -140,6 +141,7 @@ def _change(raw: Any, numeral: Numeral) -> float | str:
     text = str(raw).replace("−", "-").replace(" ", "")
     if "%" not in text:
         return float(_number(text, numeral))
+    # -40%, or as in Turkish -%40 and %-40
     match = re.fullmatch(r"([-+])([^%+-]+)%|([-+])%([^%+-]+)|%([-+])([^%+-]+)", text)
     if not match:
         raise ValueError(f"expected a new value or a signed percentage such as -40%, not {raw!r}")

@@ -22,19 +22,16 @@ def run_panels(
 ) -> dict[str, Cells]:
     """Each notebook's cells by its name, with replays for its panels.
 
-    A template is stored without outputs, so all of it runs. So does a panel without tagged cells.
+    A template is stored without outputs, so all of it runs.
     """
     shown = {paper.name: list(paper.notebook.cells) for paper in papers}
     jobs = []
     for paper in papers:
         notebook = paper.notebook
         if ASLEEP.encode() in notebook.content:
-            needed = notebook.tagged("dashboard")
-            tagged = ASLEEP in json.dumps(needed)
-            needed = notebook.tagged("parameters") + needed if tagged else notebook.cells
-            kept = [cell for cell in notebook.cells if cell in needed]
             at_home = Notebook(homes[paper.name] / notebook.path.name)
-            jobs.append(Job(paper.name, at_home.with_cells([ASK, *kept]), paper.parameters))
+            panels = at_home.with_cells([ASK, *_panel_cells(notebook)])
+            jobs.append(Job(paper.name, panels, paper.parameters))
     for template in templates:
         shown[template.name] = list(template.cells)
         jobs.append(Job(template.name, template.with_cells([ASK, *template.cells])))
@@ -55,3 +52,12 @@ def run_panels(
     if jobs:
         run_here(jobs, workers, finished)
     return shown
+
+
+def _panel_cells(notebook: Notebook) -> Cells:
+    """The cells that its panels need: the tagged ones, or all if no panel is among those."""
+    tagged = notebook.tagged("dashboard")
+    if ASLEEP not in json.dumps(tagged):
+        return notebook.cells
+    needed = notebook.tagged("parameters") + tagged
+    return [cell for cell in notebook.cells if cell in needed]

@@ -24,8 +24,11 @@ epilib replicates theses and papers in mathematical epidemiology. This page says
 to bring your own model or data, [start here](README.md)."""
 PLOTLY = "_static/plotly.min.js"
 TURKISH = "docs/hizli-baslangic.md"
-MODULES = {"epilib": "Models, solvers and fits", "epilib.report": "Figures, tables and verdicts"}
-MODULES["epilib.widgets"] = "Panels"
+MODULES = {
+    "epilib": "Models, solvers and fits",
+    "epilib.report": "Figures, tables and verdicts",
+    "epilib.widgets": "Panels",
+}
 
 
 def gather(
@@ -38,33 +41,9 @@ def gather(
     """
     whole = papers == all_stored()
     notebooks = {f"notebooks/{paper.notebook.path.name}": paper.notebook for paper in papers}
-    lectures = list(notebooks)
     starters = {f"notebooks/templates/{one.path.name}": one for one in templates() if whole}
     copies = [_copy(paper, source) for paper in papers]
-    report, _, gallery = replication.report(copies, source).partition("\n## Gallery")
-    pages = {"index.md": report, "gallery.md": "# Gallery" + gallery.replace("\n###", "\n##")}
-    contents = {"The papers" if whole else "Notebooks": lectures}
-    if any(paper.verdicts for paper in papers):
-        pages["claims.md"] = scoreboard.every_claim(copies, source)
-        lectures.append("claims.md")
-    else:
-        listed = (link(one.notebook.title, one.notebook.path, source) for one in copies)
-        pages["index.md"] += "".join(f"\n- {entry}" for entry in listed) + "\n"
-    lectures.append("gallery.md")
-    if whole:
-        pages["index.md"] = report.replace(scoreboard.CAVEAT, f"{WELCOME}\n\n{scoreboard.CAVEAT}")
-        manual, reference = _manual(), _reference()
-        pages |= manual | reference
-        contents |= {
-            "Your own work": sorted(starters, reverse=True),
-            "Manual": [name for name in manual if name != TURKISH],
-            "Türkçe": [name for name in manual if name == TURKISH],
-            "Reference": list(reference),
-        }
-    for caption, names in contents.items():
-        lines = ["```{toctree}", ":hidden:", f":caption: {caption}", *names, "```"]
-        pages["index.md"] += "\n" + "\n".join(lines) + "\n" if names else ""
-
+    pages = _pages(copies, source, list(starters), whole)
     shown = run_panels(papers, list(starters.values()), homes, workers)
     notebooks |= starters
     present = {*pages, *notebooks}
@@ -82,6 +61,36 @@ def gather(
         files[source / page] = json.dumps(document)
     write(files)
     return {page: notebook.content for page, notebook in notebooks.items()}
+
+
+def _pages(papers: list[Results], source: Path, starters: list[str], whole: bool) -> dict[str, str]:
+    """The text of every page that is not a notebook, by its place."""
+    index, _, gallery = replication.report(papers, source).partition("\n## Gallery")
+    pages = {}
+    if any(paper.verdicts for paper in papers):
+        pages["claims.md"] = scoreboard.every_claim(papers, source)
+    elif not whole:
+        for paper in papers:
+            index += f"\n- {link(paper.notebook.title, paper.notebook.path, source)}"
+        index += "\n"
+    pages["gallery.md"] = "# Gallery" + gallery.replace("\n###", "\n##")
+    lectures = [f"notebooks/{paper.notebook.path.name}" for paper in papers]
+    contents = {"The papers" if whole else "Notebooks": [*lectures, *pages]}
+    if whole:
+        index = index.replace(scoreboard.CAVEAT, f"{WELCOME}\n\n{scoreboard.CAVEAT}")
+        manual, reference = _manual(), _reference()
+        pages |= manual | reference
+        contents |= {
+            "Your own work": sorted(starters, reverse=True),
+            "Manual": [name for name in manual if name != TURKISH],
+            "Türkçe": [name for name in manual if name == TURKISH],
+            "Reference": list(reference),
+        }
+    for caption, names in contents.items():
+        if names:
+            lines = ["```{toctree}", ":hidden:", f":caption: {caption}", *names, "```"]
+            index += "\n" + "\n".join(lines) + "\n"
+    return {"index.md": index} | pages
 
 
 def _copy(paper: Results, source: Path) -> Results:
@@ -125,7 +134,8 @@ def _link(found: re.Match[str], page: str, home: Path, source: Path, pages: set[
     if target in pages:
         # Jupyter names a heading by its words, and MyST as GitHub does.
         heading = re.sub(r"[^\w-]", "", unquote(address.fragment).lower())
-        return f"{words}({quote(posixpath.relpath(target, folder or '.'))}{'#' * bool(heading)}{heading})"
+        anchor = f"#{heading}" if heading else ""
+        return f"{words}({quote(posixpath.relpath(target, folder or '.'))}{anchor})"
     original = home / path
     if (source / target).is_file() or not original.exists():
         return found[0]  # Sphinx warns if it is broken
