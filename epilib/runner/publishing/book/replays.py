@@ -13,7 +13,11 @@ from epilib.runner.running.jobs import Job, Result, run_here
 from epilib.runner.running.notebooks import Notebook
 
 Cells = list[dict[str, Any]]
-ASK = {"cell_type": "code", "source": "import epilib.widgets\nepilib.widgets.Panel.replayed = True"}
+# Plotly imports jsonschema, which starts faster once epilib.runner has been imported.
+ASK = {
+    "cell_type": "code",
+    "source": "import epilib.runner, epilib.widgets\nepilib.widgets.Panel.replayed = True",
+}
 ASLEEP = "Run the notebook to get its sliders."  # a stored panel says so
 
 
