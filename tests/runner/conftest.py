@@ -26,9 +26,9 @@ def gate(tmp_path):
     (folder / "go").touch()
 
 
-@pytest.fixture
-def page():
-    """A page in Chromium that can reach nothing but files and loopback."""
+@pytest.fixture(scope="module")
+def chromium():
+    """A browser that can reach nothing but files and loopback."""
     playwright = pytest.importorskip("playwright.sync_api")
     names = ("chromium", "chromium-browser", "google-chrome")
     if not (program := next(filter(None, map(shutil.which, names)), None)):
@@ -36,7 +36,14 @@ def page():
     with playwright.sync_playwright() as driver:
         rules = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
         browser = driver.chromium.launch(executable_path=program, args=[rules])
-        page = browser.new_page()
-        page.set_default_timeout(120_000)
-        yield page
+        yield browser
         browser.close()
+
+
+@pytest.fixture
+def page(chromium):
+    """A page with cookies and storage of its own."""
+    page = chromium.new_page()
+    page.set_default_timeout(120_000)
+    yield page
+    page.context.close()
