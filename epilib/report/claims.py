@@ -173,7 +173,8 @@ class Claims:
         for key, column in as_readings(computed).items():
             table = pd.DataFrame({"printed": printed.astype(float)}).assign(computed=column)
             gap = (table["computed"] - table["printed"]).abs()
-            tables[key] = table.assign(tolerance=tolerance, agrees=gap <= tolerance * (1 + 1e-9))
+            agrees = gap <= np.multiply(tolerance, 1 + 1e-9)
+            tables[key] = table.assign(tolerance=tolerance, agrees=agrees)
         counts = readings.span([table["agrees"].sum() for table in tables.values()], str)
         gaps = [(table["computed"] - table["printed"]).abs().max() for table in tables.values()]
         largest = readings.span(gaps, lambda gap: rounded(gap, 2))
@@ -235,6 +236,8 @@ class Claims:
         verdicts, repair = self._with_repair(
             id, versions, lambda text, ours: identical(*sides(text, ours)), inherited, garbled
         )
+        if "differs" not in verdicts.values():
+            self.typeset.pop(id, None)  # from an earlier run of the cell
         if set(verdicts.values()) == {"reproduced"}:
             told = "Computer algebra finds it equal to our result."
             return self._record(id, verdicts, "the same", "exact", told, note, needs)

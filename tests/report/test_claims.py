@@ -33,6 +33,8 @@ def claims(tmp_path):
         (lambda c: c.search("r0", [False, True]), "differs"),
         (lambda c: c.column("r0", pd.Series([1, 2]), pd.Series([1, 2.05]), 0.1), "reproduced"),
         (lambda c: c.column("r0", pd.Series([1, 2]), pd.Series([1]), 0.1), "differs"),
+        (lambda c: c.column("r0", pd.Series([1, 2]), pd.Series([1, 3]), [0, 1]), "reproduced"),
+        (lambda c: c.column("r0", pd.Series([1, 2]), pd.Series([1, 3]), [1, 0]), "differs"),
     ],
 )
 def test_a_verdict_can_go_either_way(claims, check, verdict):

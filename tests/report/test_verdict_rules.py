@@ -114,6 +114,14 @@ def test_a_formula_that_differs_is_typeset_beside_ours(claims):
     ]
 
 
+def test_a_formula_that_agrees_when_checked_again_is_no_longer_typeset(claims, capsys):
+    claims.formula("matrix", sympy.diag(a, a - b), NAMES)
+    assert "{printed}" in capsys.readouterr().out
+    claims.formula("matrix", sympy.diag(a, a + b), NAMES)
+    assert "{printed}" not in capsys.readouterr().out
+    assert claims.typeset == {}
+
+
 def test_a_remark_is_not_counted_and_supports_no_conclusion(claims):
     claims.holds("ours", False, "", "")
     assert claims.table(complete=False).empty
