@@ -74,7 +74,7 @@ def diagram(model: Model, positions: Mapping[str, tuple[float, float]] | None = 
 
 
 def _label(law: sympy.Expr) -> str:
-    text = f"${latex(sympy.factor(law) if law.is_Add else law)}$".replace("frac", "dfrac")
+    text = f"${latex(sympy.factor(law) if law.is_Add else law)}$".replace(r"\frac", r"\dfrac")
     return text.replace("$d ", r"$d \cdot ")  # or a death rate d would read as a differential
 
 

@@ -14,6 +14,9 @@ NUMBER = re.compile(r"(-?[\d,]+)(\.\d+)?(?:e([+-]\d+))?")
 SIGNS = {"−": "-", "±": r"\pm", "≤": r"\le", "≥": r"\ge", "→": r"\to", "≈": r"\approx"}
 SIGNS |= {"<": "<", ">": ">", "|": "|", "∂": r"\partial", "ϑ": r"\vartheta", "√": r"\surd"}
 SIGNS |= {"λ": r"\lambda", "Λ": r"\Lambda", "∞": r"\infty", "\\": r"\backslash", "~": r"\sim"}
+# Greek letters that LaTeX does not call by their name in Unicode, or writes as Latin ones.
+SIGNS |= {"ϵ": r"\epsilon", "ϕ": r"\phi", "ϖ": r"\varpi", "ϱ": r"\varrho"}
+SIGNS |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
 WIDEST = 40  # characters in a column of words, before it wraps
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import epilib
 from epilib.papers.sveir import HOST_VECTOR, SVEIR
-from epilib.report import Report, declaration, text
+from epilib.report import Report, declaration, diagram, text
 from epilib.report.tabular import tabular
 
 TABLE = pd.DataFrame(
@@ -22,6 +22,7 @@ TABLE = pd.DataFrame(
     },
     pd.Index(["[S]", "I", "Q", "R", "V"], name="class"),
 )
+GREEK = "αβγδεζηθικλμνξοπρςστυφχψωϵϑϕϖϱΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩ"
 
 
 def test_numbers_meet_at_the_decimal_point():
@@ -34,9 +35,16 @@ def test_numbers_meet_at_the_decimal_point():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="there is no pdfLaTeX on the PATH")
 def test_a_table_compiles_with_booktabs_alone(tmp_path):
+    tables = tabular(TABLE, 4) + tabular(pd.DataFrame({"letter": list(GREEK)}), 4)
     opening = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
-    (tmp_path / "t.tex").write_text(opening + tabular(TABLE, 4) + r"\end{document}", "utf-8")
+    (tmp_path / "t.tex").write_text(opening + tables + r"\end{document}", "utf-8")
     subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, check=True, input=b"")
+
+
+def test_a_diagram_keeps_a_name_that_contains_frac():
+    model = epilib.Model("M", {"E": 1, "I": 0}, {"fraction": 0.5}, ["E -> I: fraction*E/2"])
+    label = diagram(model).texts[0].get_text()
+    assert label.startswith(r"$\dfrac{") and "{fraction}" in label
 
 
 def test_a_pdf_embeds_truetype_fonts(tmp_path, monkeypatch):
