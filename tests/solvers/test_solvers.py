@@ -196,7 +196,7 @@ def test_a_bare_array_holds_the_tables_numbers_and_still_warns():
     assert type(bare) is np.ndarray
     np.testing.assert_array_equal(bare, table)
     with pytest.warns(epilib.NegativeStateWarning):
-        epilib.simulate(SIR, [0, 3, 6, 9], "euler", step=3, frame=False)
+        epilib.simulate(SIR, [0, 20], "euler", step=20, frame=False)
 
 
 def test_runs_with_the_same_times_share_nothing_that_can_be_changed():

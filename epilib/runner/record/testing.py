@@ -11,6 +11,7 @@ import pytest
 
 from epilib.resources import INSTALLED, ROOT
 from epilib.runner.record.differences import lacks_outputs
+from epilib.runner.running.jobs import default_workers
 from epilib.runner.running.notebooks import NOTEBOOKS, Notebook
 from epilib.runner.running.processes import environment, supervise
 
@@ -20,6 +21,8 @@ def run_tests(notebooks: list[Notebook], options: Namespace) -> int:
     command = [sys.executable, "-m", "pytest", "-p", __name__, "--nbval", "--nbval-current-env"]
     if options.notebooks or INSTALLED:
         command += ["-p", "no:cacheprovider", *(str(notebook.path) for notebook in notebooks)]
+    else:  # a notebook's cells, and the tests that share a server, must stay in one process
+        command += ["--numprocesses", str(min(default_workers(), 4)), "--dist", "loadfile"]
     return supervise(subprocess.Popen(command + options.pytest, cwd=ROOT, env=environment()))
 
 

@@ -179,3 +179,7 @@ def main() -> None:
     if problem:
         (folder / "error").write_text(problem, encoding="utf-8")
         sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -25,11 +25,6 @@ from epilib.runner.running.processes import environment, kill_tree, uninterrupte
 
 MEMORY_A_JOB = 600e6
 POLL_SECONDS = 0.05
-# jsonschema would spend longer on an optional grammar of URLs than all other imports take.
-LAUNCH = (
-    "import sys; sys.modules['rfc3987_syntax'] = None; "
-    "from epilib.runner.running.execute import main; main()"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +78,7 @@ class Execution:
         (folder / "ipython").mkdir()
         with open(folder / "log", "wb") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-c", LAUNCH, str(folder)],
+                [sys.executable, "-P", "-m", "epilib.runner.running.execute", str(folder)],
                 env=environment() | variables,
                 stdin=subprocess.DEVNULL,
                 stdout=log,

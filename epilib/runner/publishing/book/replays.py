@@ -16,7 +16,7 @@ Cells = list[dict[str, Any]]
 # Plotly imports jsonschema, which starts faster once epilib.runner has been imported.
 ASK = {
     "cell_type": "code",
-    "source": "import epilib.runner, epilib.widgets\nepilib.widgets.Panel.replayed = True",
+    "source": "import epilib.widgets\nepilib.widgets.Panel.replayed = True",
 }
 ASLEEP = "Run the notebook to get its sliders."  # a stored panel says so
 
