@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 import epilib
 from epilib import Model, NegativeStateWarning, SolverError, simulate, sweep
 from epilib.papers.seiqvr import SEIQVR
+from epilib.papers.siqrv import SIQRV
 
 from ..examples import BLOW_UP, DECAY, LAGGED, LOGISTIC, SIR
 
@@ -196,7 +197,7 @@ def test_a_bare_array_holds_the_tables_numbers_and_still_warns():
     assert type(bare) is np.ndarray
     np.testing.assert_array_equal(bare, table)
     with pytest.warns(epilib.NegativeStateWarning):
-        epilib.simulate(SIR, [0, 20], "euler", step=20, frame=False)
+        epilib.simulate(SIQRV, [0, 2], "euler", step=2, frame=False)
 
 
 def test_runs_with_the_same_times_share_nothing_that_can_be_changed():
