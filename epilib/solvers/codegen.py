@@ -102,7 +102,8 @@ def compile_function(
     """
 
     def slot(array: str, i: int) -> str:
-        return f"{array}[{i * lanes} + k]" if lanes and (apart or array != "p") else f"{array}[{i}]"
+        common = not lanes or (array == "p" and not apart)
+        return f"{array}[{i}]" if common else f"{array}[{i * lanes} + k]"
 
     # No name of the user's reaches the source.
     inputs = {"p": p, "x": x, "z": z}

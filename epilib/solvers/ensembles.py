@@ -232,11 +232,12 @@ def ensemble(
     switches, tables = schedule(
         model.changes, model.parameters, np.array([[*model.parameters.values()]])
     )
+    # Paths go from knot to knot. `outputs` has each knot's row in the result, or -1 for a change.
     knots = np.union1d(times, switches[(switches > times[0]) & (switches < times[-1])])
     outputs = np.where(np.isin(knots, times), times.searchsorted(knots), -1)
     infected = np.array([list(model.states).index(k) for k in model.infected or model.states])
     periods, max_steps = switches.searchsorted(knots), checks.whole("max_steps", max_steps)
-    plan: tuple[Any, ...]
+    plan: tuple[Any, ...]  # all that the compiled loop needs, in the order in which it unpacks it
     if method == "gillespie":
         if noise is not None or step is not None:
             raise Refusal("Gillespie's method takes neither noise= nor step=.")

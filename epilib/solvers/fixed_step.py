@@ -19,8 +19,10 @@ EULER, RK4, BASHFORTH, MOULTON = range(4)
 
 @piece
 def _rk4(f: int, t: float, h: float, x: Array, p: Array, slope: Array, k: Array, y: Array) -> None:
+    """One step from x to y. The first stage is the `slope` at x, and k gets the other three."""
     for stage in range(3):
-        reach, last = (h if stage == 2 else h / 2), (k[stage - 1] if stage else slope)
+        reach = h if stage == 2 else h / 2
+        last = k[stage - 1] if stage else slope
         for i in range(x.size):
             y[i] = x[i] + reach * last[i]
         call(f, t + reach, y, p, p, k[stage])
@@ -41,15 +43,17 @@ def march(
     out: Array,
     stop: Array,
 ) -> tuple[int, float]:
+    """Fill out[time], and return how and when the run ended."""
     n, t, filled = start.size, times[0], 1
-    x, y, k, slopes = start.copy(), np.empty(n), np.empty((3, n)), np.empty((5, n))
+    # s holds slopes: s[1:] run from now backwards, and s[0] is the next.
+    x, y, k, s = start.copy(), np.empty(n), np.empty((3, n)), np.empty((5, n))
     for i in range(n):
         out[0, i] = x[i]
     for b in range(breaks.size):
         origin, end, p, taken = t, breaks[b], table[periods[b]], 0
-        call(f, t, x, p, p, slopes[1])  # slopes[1:] run from now backwards; slopes[0] is the next
+        call(f, t, x, p, p, s[1])
         for i in range(n):
-            if not abs(slopes[1, i]) < np.inf:
+            if not abs(s[1, i]) < np.inf:
                 return UNDEFINED, t
         while t < end:
             if stop[0]:
@@ -57,7 +61,7 @@ def march(
             reached = origin + (taken + 1) * step
             whole = reached < end + 1e-9 * step
             reached = end if reached > end - 1e-9 * step else reached
-            h, s = reached - t, slopes
+            h = reached - t
             if scheme == EULER:
                 for i in range(n):
                     y[i] = x[i] + h * s[1, i]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .cache import kernel
+from .cache import kernel, piece
 from .codegen import LANES, call
 from .langevin import tally
 from .normals import next_bits, uniform
@@ -18,10 +18,43 @@ from .status import NEGATIVE_RATE, OK, STOPPED, TOO_LONG, UNDEFINED
 Array = np.ndarray
 
 
+@piece
+def _total(rates: Array, x: Array, ends: Array) -> tuple[int, float]:
+    """Whether the rates can be used, and their sum. x ends with the world outside."""
+    total = 0.0
+    for j in range(rates.size):
+        if rates[j] < 0 or (rates[j] > 0 and x[ends[j, 0]] < 1):
+            return NEGATIVE_RATE, total
+        total += rates[j]
+    if total < math.inf:
+        return OK, total
+    # Frequency-dependent rates are 0/0 once the population has died out, and count as zero.
+    for i in range(x.size - 1):
+        if x[i] > 0:
+            return UNDEFINED, total
+    total = 0.0
+    for j in range(rates.size):
+        if not rates[j] < math.inf:
+            rates[j] = 0.0
+        total += rates[j]
+    return OK, total
+
+
+@piece
+def _choose(rates: Array, mark: float) -> int:
+    """The flow on which `mark` falls, when the rates are laid end to end."""
+    j, passed = 0, rates[0]
+    while passed < mark and j < rates.size - 1:
+        j += 1
+        passed += rates[j]
+    return j
+
+
 @kernel
 def jump(
     f: int, plan: Any, start: Array, state: Array, z: Array, live: int, results: Any, stop: Array
 ) -> tuple[int, float]:
+    """Take a block of paths from knot to knot: the output times, and the changes between them."""
     ends, varying, max_events, table, knots, periods, outputs, infected = plan
     moments, counts, kept = results
     n = start.size
@@ -42,20 +75,9 @@ def jump(
             t = knots[knot - 1]
             while True:
                 call(f, t, x, p, p, rates)
-                total = 0.0
-                for j in range(rates.size):
-                    if rates[j] < 0 or (rates[j] > 0 and x[ends[j, 0]] < 1):
-                        return NEGATIVE_RATE, t
-                    total += rates[j]
-                if not total < math.inf:
-                    # Frequency-dependent rates are 0/0 once the population has died out.
-                    for i in range(n):
-                        if x[i] > 0:
-                            return UNDEFINED, t
-                    total = 0.0
-                    for j in range(rates.size):
-                        rates[j] = rates[j] if rates[j] < math.inf else 0.0
-                        total += rates[j]
+                status, total = _total(rates, x, ends)
+                if status != OK:
+                    return status, t
                 if total == 0:
                     break
                 bits, a, b, c, d = next_bits(a, b, c, d)
@@ -66,10 +88,7 @@ def jump(
                 if stop[0] or events[k] > max_events:
                     return STOPPED if stop[0] else TOO_LONG, t
                 bits, a, b, c, d = next_bits(a, b, c, d)
-                mark, j, passed = uniform(bits) * total, 0, rates[0]
-                while passed < mark and j < rates.size - 1:
-                    j += 1
-                    passed += rates[j]
+                j = _choose(rates, uniform(bits) * total)
                 x[ends[j, 0]] -= 1
                 x[ends[j, 1]] += 1
             state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k] = a, b, c, d

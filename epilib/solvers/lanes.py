@@ -53,7 +53,8 @@ def _errors(h: Array, x: Array, y: Array, k: Array, limits: Any, gaps: Array, er
         for s in range(7):
             total += E[s] * k[s, m]
         gap = h[m] * total / (atol + rtol * max(abs(x[m]), abs(y[m])))
-        gaps[m], error[m] = gap if abs(y[m]) < HUGE / n else math.inf, 0.0
+        gaps[m] = gap if abs(y[m]) < HUGE / n else math.inf
+        error[m] = 0.0
     for first in range(0, x.size, WIDTH):  # in the order of a single solve, to round as it does
         row = gaps[first : first + WIDTH]
         for w in range(row.size):
@@ -72,12 +73,24 @@ def _coefficients(power: int, h: Array, k: Array, curve: Array) -> None:
         curve[m] = h[m] * total
 
 
+@piece
+def _interpolate(x: Array, curve: Array, lane: int, s: float, row: Array) -> None:
+    """A lane's states, a share s of the way through its step."""
+    for i in range(row.size):
+        c = np.uint64(i * WIDTH + lane)
+        row[i] = x[c] + s * (curve[0, c] + s * (curve[1, c] + s * (curve[2, c] + s * curve[3, c])))
+
+
 @piece(forceinline=False)
 def _advance(f: int, end: float, times: Array, limits: Any, work: Any, out: Array) -> None:
-    """Take each lane to `end`, unless it runs out of steps."""
+    """Take each lane to `end`, unless it runs out of steps.
+
+    A lane has its time t, the step that it has `wanted`, the step h that it takes (zero once it
+    has finished), the most by which that may next grow, and the number of outputs `filled`.
+    """
     _, _, max_step, max_steps = limits
     x, y, k, z, curve, h, error, (t, wanted, growth, steps), filled = work
-    n, patience = x.size // WIDTH, min(PATIENCE, max_steps)
+    patience = min(PATIENCE, max_steps)
     while True:
         moving = 0
         for w in range(WIDTH):
@@ -110,19 +123,12 @@ def _advance(f: int, end: float, times: Array, limits: Any, work: Any, out: Arra
                 last = t[w] + 1.001 * wanted[w] >= end
                 reached = end if last else t[w] + h[w]
                 while filled[w] < times.size and times[filled[w]] <= reached:
-                    s, row = (times[filled[w]] - t[w]) / h[w], out[w, filled[w]]
-                    for i in range(n):
-                        c = np.uint64(i * WIDTH + w)
-                        row[i] = x[c] + s * (
-                            curve[0, c] + s * (curve[1, c] + s * (curve[2, c] + s * curve[3, c]))
-                        )
+                    share = (times[filled[w]] - t[w]) / h[w]
+                    _interpolate(x, curve, w, share, out[w, filled[w]])
                     filled[w] += 1
                 longer = h[w] * min(growth[w], safe_factor(error[w]))
-                t[w], wanted[w], growth[w] = (
-                    reached,
-                    max(longer, wanted[w]) if last else longer,
-                    10.0,
-                )
+                wanted[w] = max(longer, wanted[w]) if last else longer
+                t[w], growth[w] = reached, 10.0
         _spread(error)
         for m in range(x.size):
             if error[m] <= 1:
@@ -152,7 +158,8 @@ def in_lanes(
     for first in range(0, runs, WIDTH):
         live = min(WIDTH, runs - first)
         for w in range(WIDTH):
-            t[w], filled[w], steps[w] = times[0], 1, 0 if w < live else PATIENCE
+            t[w], filled[w] = times[0], 1
+            steps[w] = 0 if w < live else PATIENCE  # an empty lane has no steps left
         for w in range(live):
             for i in range(n):
                 x[i * WIDTH + w] = out[first + w, 0, i] = starts[first + w, i]
@@ -164,10 +171,12 @@ def in_lanes(
                     z[j * WIDTH + w] = tables[first + w, periods[b], j]
                 z[parameters * WIDTH + w], growth[w] = t[w], 10.0
             call(f, 0.0, x, z, z[-WIDTH:], k[0])
-            for w in range(0 if b else live):
-                wanted[w] = first_step(x[w::WIDTH], k[0, w::WIDTH], times, limits[0], limits[1])
+            if b == 0:
+                for w in range(live):
+                    wanted[w] = first_step(x[w::WIDTH], k[0, w::WIDTH], times, limits[0], limits[1])
             _advance(f, breaks[b], times, limits, work, out[first:])
             for w in range(live):
-                steps[w] = steps[w] if t[w] == breaks[b] else PATIENCE
+                if t[w] != breaks[b]:  # a lane that fell short sits out the rest
+                    steps[w] = PATIENCE
         for w in range(live):
             status[first + w, 0] = OK if t[w] == times[-1] else STALLED

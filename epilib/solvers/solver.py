@@ -3,7 +3,6 @@
 import copy
 import ctypes
 import math
-from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,14 +17,14 @@ from ..parallel import run_tasks, stop_flag
 from . import caputo, maps
 from .adaptive import breakpoints, dormand_prince
 from .cache import kernel
-from .codegen import CALLBACK, derivatives, per_structure, run_derivatives
+from .codegen import derivatives, per_structure, run_derivatives
 from .fixed_step import SCHEMES, march
+from .history import History, compiled_history, history_on_grid
 from .lanes import WIDTH, in_lanes
 from .status import OK, STALLED, STIFF, TOO_LONG, UNDEFINED, SolverError, failure
 from .stiff import IMPLICIT, solve_implicit
 
 Array = np.ndarray
-History = Mapping[str, float] | Callable[[float], Any] | None
 Course = tuple[Array, Array] | None  # switching times, and table[run, period, parameter]
 METHODS = ("adaptive", *IMPLICIT, *SCHEMES, "conformable", "caputo")
 BRIEF = 1e6  # steps times states that pass too quickly to need interrupting
@@ -221,13 +220,7 @@ class Solver:
         return failure(int(status[0]), status[1], self.step, context)
 
     def past(self) -> dict[str, list[float]]:
-        """The history on a grid, which `Model.evaluate` needs for delayed terms."""
-        start, longest = self.times[0], max(map(self.model.evaluate, self.model.delays)) or 1.0
-        times = np.linspace(start - longest, start, 129 if callable(self.history) else 2)
-        rows = self.row[:, : len(self.model.states)].repeat(len(times), axis=0)
-        for t, row in zip(times, rows, strict=True):
-            self._write(self.history(t) if callable(self.history) else self.history, row)
-        return {"t": times.tolist()} | dict(zip(self.model.states, rows.T.tolist(), strict=True))
+        return history_on_grid(self.model, self.history, self.times[0])
 
     def _adaptive(
         self, starts: Array, tables: Array, switches: Array, out: Array, status: Array, brief: bool
@@ -239,7 +232,7 @@ class Solver:
         errors: list[BaseException] = []
         if model.lags:
             lagged = np.array([list(model.states).index(lag.name) for lag in model.lags])
-            before, callback = self._history(starts, errors)
+            before, callback = compiled_history(self.model, self.history, starts, errors)
             address = ctypes.cast(callback, ctypes.c_void_p).value or 0
             groups = self._delays(tables[:, 0])
         for part, delays in groups:
@@ -278,37 +271,6 @@ class Solver:
         if (delays == delays[0]).all():
             return [(slice(None), delays[0])]
         return [(slice(i, i + 1), row) for i, row in enumerate(delays)]
-
-    def _write(self, past: Any, into: Array) -> None:
-        """Put what a history gives into the columns of its states."""
-        names = list(self.model.states)
-        if past is None and self.history is None:
-            return
-        if not hasattr(past, "items"):
-            if np.size(past) != len(names):
-                raise Refusal(f"history must give a mapping, or one value each for {names}.")
-            past = dict(zip(names, np.ravel(past), strict=True))
-        for name, value in past.items():
-            column = names.index(checks.known("state", name, names, "history"))
-            into[..., column] = checks.number(f"The history of {name}", value, signed=True)
-
-    def _history(self, starts: Array, errors: list[BaseException]) -> tuple[Array, Any]:
-        """The constant past of each run, and a C callback if the past is a function."""
-        names, history, before = list(self.model.states), self.history, starts.copy()
-        if not callable(history):
-            self._write(history, before)
-            return before, None
-
-        def callback(t: float, x: int, p: int, z: int, out: int) -> None:
-            into = np.ctypeslib.as_array((ctypes.c_double * len(names)).from_address(out))
-            try:
-                if not errors:
-                    return self._write(history(t), into)
-            except BaseException as error:  # it cannot cross compiled code, so it is raised after
-                errors.append(error)
-            into[:] = np.nan
-
-        return before, CALLBACK(callback)
 
     def _single(
         self, method: str, start: Array, table: Array, switches: Array, out: Array

@@ -16,8 +16,9 @@ from ..parallel import Progress, run_tasks
 from .cache import kernel
 from .codegen import per_structure
 from .delays import caveats
+from .history import History
 from .lanes import WIDTH
-from .solver import History, Solver
+from .solver import Solver
 from .status import report_negative
 
 Array = np.ndarray

@@ -47,6 +47,20 @@ def _numbers(values: Any) -> np.ndarray:
     )
 
 
+def _key(name: str) -> Spec:
+    return {"name": name, "legendgroup": name, "showlegend": bool(name)}
+
+
+def _list_once(traces: list[Spec]) -> None:
+    """Leave one key in the legend for each group."""
+    listed = set()
+    for trace in traces:
+        if trace["legendgroup"] in listed:
+            trace["showlegend"] = False
+        elif trace["showlegend"]:
+            listed.add(trace["legendgroup"])
+
+
 class Chart:
     """The plots stand one above the other, so they are as wide as a phone allows."""
 
@@ -110,24 +124,21 @@ class Chart:
         """A click on a key hides a class, or a scenario where a plot has just one curve."""
         drawing, own = Drawing(), html.escape(scenario.name)
         for name, curve, colour in scenario.curves(plot):
-            drawing.traces.append(
-                {
-                    "x": _numbers(curve.index),
-                    "y": _numbers(curve),
-                    "name": own
-                    if name is None
-                    else html.escape(name) + f", {own}" * (own != "now"),
-                    "legendgroup": own if name is None else f"class {name}",
-                    "showlegend": name is None or own == "now",
-                    "mode": "markers" if self.plots[plot].dots else "lines",
-                    "line": {
-                        "color": colour,
-                        "dash": scenario.dashes,
-                        "width": 1.3 * scenario.width,
-                    },
-                    "marker": {"color": colour, "size": 3},
-                }
-            )
+            trace = {
+                "x": _numbers(curve.index),
+                "y": _numbers(curve),
+                "mode": "markers" if self.plots[plot].dots else "lines",
+                "line": {"color": colour, "dash": scenario.dashes, "width": 1.3 * scenario.width},
+                "marker": {"color": colour, "size": 3},
+            }
+            if name is None:
+                key = _key(own)
+            elif own == "now":
+                key = _key(html.escape(name)) | {"legendgroup": f"class {name}"}
+            else:
+                key = {"name": f"{html.escape(name)}, {own}", "legendgroup": f"class {name}"}
+                key["showlegend"] = False
+            drawing.traces.append(trace | key)
         return drawing
 
     def draw(self, scenarios: Sequence[Scenario]) -> None:
@@ -135,43 +146,23 @@ class Chart:
         overlay: Spec = {"shapes": [], "annotations": []}
         self.lost = False
         for i, sketch in enumerate(self.sketches):
-            extras, n = sketch.draw(scenarios[-1].view.extras.get(i)), suffix(i)
-            for drawing in (
-                sketch.backdrop,
-                extras,
-                *(self._curves(one, i) for one in scenarios),
-            ):
+            x, y = f"x{suffix(i)}", f"y{suffix(i)}"
+            extras = sketch.draw(scenarios[-1].view.extras.get(i))
+            curves = [self._curves(one, i) for one in scenarios]
+            for drawing in (sketch.backdrop, extras, *curves):
                 for trace in drawing.traces:
-                    key = {"legendgroup": trace["name"], "showlegend": bool(trace["name"])}
-                    traces.append(BLANK | key | trace | {"xaxis": f"x{n}", "yaxis": f"y{n}"})
+                    traces.append(BLANK | _key(trace["name"]) | trace | {"xaxis": x, "yaxis": y})
                 for kind, parts in (("shapes", drawing.shapes), ("annotations", drawing.notes)):
-                    overlay[kind] += [
-                        p | {"xref": f"x{n}{p['xref']}", "yref": f"y{n}{p['yref']}"} for p in parts
-                    ]
+                    for part in parts:
+                        refs = {"xref": x + part["xref"], "yref": y + part["yref"]}
+                        overlay[kind].append(part | refs)
                 self.lost |= drawing.lost
         for one in scenarios:  # a key for the dashes, where no plot has given one
-            key = {
-                "name": html.escape(one.name),
-                "legendgroup": html.escape(one.name),
-                "showlegend": True,
-            }
-            line = {"color": one.key_colour, "dash": one.dashes}
-            traces.append(
-                BLANK
-                | key
-                | {
-                    "x": np.full(1, np.nan),
-                    "y": np.full(1, np.nan),
-                    "line": line,
-                    "hoverinfo": "skip",
-                }
-            )
+            nowhere = {"x": np.full(1, np.nan), "y": np.full(1, np.nan), "hoverinfo": "skip"}
+            look = {"line": {"color": one.key_colour, "dash": one.dashes}}
+            traces.append(BLANK | _key(html.escape(one.name)) | nowhere | look)
         traces.sort(key=lambda trace: trace["mode"] == "markers")  # so that no line hides a dot
-        listed = set()
-        for trace in traces:
-            trace["showlegend"] = trace["showlegend"] and trace["legendgroup"] not in listed
-            if trace["showlegend"]:
-                listed.add(trace["legendgroup"])
+        _list_once(traces)
         if len(traces) != len(self.traces):
             self._build(traces, overlay)
         else:
@@ -211,23 +202,22 @@ class Chart:
 
     def _update(self, traces: list[Spec], overlay: Spec) -> None:
         """Send only what has changed. The axes hold still while the curves nearly fill them."""
-        changed = {
-            i: keys
-            for i, (new, old) in enumerate(zip(traces, self.traces, strict=True))
-            if (keys := [key for key in BLANK if not same(new[key], old[key])])
-        }
-        needed = {key for listed in changed.values() for key in listed}
+        changed, needed = [], set()
+        for i, (new, old) in enumerate(zip(traces, self.traces, strict=True)):
+            if keys := {key for key in BLANK if not same(new[key], old[key])}:
+                changed.append(i)
+                needed |= keys
         style = {key: [traces[i][key] for i in changed] for key in needed}
         layout = {} if overlay == self._overlay else overlay
 
         extent = self._extent(traces)
-        growth = (extent - self._fitted) * [-1, 1]
+        growth = (extent - self._fitted) * [-1, 1]  # outwards, at both ends of each axis
         reach = np.diff(self._fitted)
         fits = ((growth <= MARGIN * reach) & (growth >= -SLACK * reach)).all()
         curves_only = bool(fits) and needed <= {"x", "y"} and not layout
         if not curves_only:
             layout = layout | self._refit(extent)
-        self.figure.change(style, layout, list(changed), curves_only)
+        self.figure.change(style, layout, changed, curves_only)
 
     def _refit(self, extent: np.ndarray) -> Spec:
         """Fit the axes to `extent`. A curve that has risen gets room to go on, and keeps it."""

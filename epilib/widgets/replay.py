@@ -36,7 +36,8 @@ def replay(
     moving: dict[int, list[str]] = {}  # by trace, what the slider changes
     for i, first in enumerate(padded[start]):
         keys = [k for k in BLANK if not all(same(one[i][k], first[k]) for one in padded.values())]
-        moving |= {i: keys} if keys else {}
+        if keys:
+            moving[i] = keys
     changing = sorted({key for keys in moving.values() for key in keys})
     words = {
         value: [html.escape(line) for one in sentences for line in textwrap.wrap(one, 46)]

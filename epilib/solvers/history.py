@@ -1,0 +1,62 @@
+"""The states before the start of a run with delays, as the user gives them and as solvers need them."""
+
+import ctypes
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Refusal
+from ..model import Model
+from .codegen import CALLBACK
+
+Array = np.ndarray
+History = Mapping[str, float] | Callable[[float], Any] | None
+
+
+def _write(past: Any, names: list[str], into: Array) -> None:
+    """Put what a history gives into the columns of its states."""
+    if not hasattr(past, "items"):
+        if past is None or np.size(past) != len(names):
+            raise Refusal(f"history must give a mapping, or one value each for {names}.")
+        past = dict(zip(names, np.ravel(past), strict=True))
+    for name, value in past.items():
+        column = names.index(checks.known("state", name, names, "history"))
+        into[..., column] = checks.number(f"The history of {name}", value, signed=True)
+
+
+def history_on_grid(model: Model, history: History, start: float) -> dict[str, list[float]]:
+    """The times and states back to the longest delay, which `Model.evaluate` needs."""
+    names, longest = list(model.states), max(map(model.evaluate, model.delays)) or 1.0
+    times = np.linspace(start - longest, start, 129 if callable(history) else 2)
+    rows = np.tile(np.array([*model.states.values()], float), (len(times), 1))
+    if history is not None:
+        for t, row in zip(times, rows, strict=True):
+            _write(history(t) if callable(history) else history, names, row)
+    return {"t": times.tolist()} | dict(zip(names, rows.T.tolist(), strict=True))
+
+
+def compiled_history(
+    model: Model, history: History, starts: Array, errors: list[BaseException]
+) -> tuple[Array, Any]:
+    """The constant past of each run, and a C callback if the past is a function.
+
+    An exception cannot cross compiled code, so the callback leaves it in `errors`.
+    """
+    names, before = list(model.states), starts.copy()
+    if not callable(history):
+        if history is not None:
+            _write(history, names, before)
+        return before, None
+
+    def callback(t: float, x: int, p: int, z: int, out: int) -> None:
+        into = np.ctypeslib.as_array((ctypes.c_double * len(names)).from_address(out))
+        try:
+            if not errors:
+                return _write(history(t), names, into)
+        except BaseException as error:
+            errors.append(error)
+        into[:] = np.nan  # which stops the solver
+
+    return before, CALLBACK(callback)
