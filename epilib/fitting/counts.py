@@ -36,13 +36,16 @@ def table_of(data: Any, corrections: bool = False) -> pd.DataFrame:
     }
     for fault, (rows, advice) in faults.items():
         if rows.any():
-            raise Refusal(
-                f"{str(table.index[rows][0]).removesuffix(' 00:00:00')} {fault}. {advice}"
-            )
+            raise Refusal(f"{time_text(table.index[rows][0])} {fault}. {advice}")
     return table
 
 
+def time_text(time: Any) -> str:
+    return str(time).removesuffix(" 00:00:00")
+
+
 def model_time(index: pd.Index, first: Any) -> Array:
+    """Dates as days since `first`; numbers are model time already."""
     if isinstance(index, pd.DatetimeIndex):
         return ((index - first) / pd.Timedelta(days=1)).to_numpy()
     return index.to_numpy(float)

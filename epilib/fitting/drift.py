@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 Array = np.ndarray
+# The length of a week in each unit of time.
 WEEKS = {"hour": 168.0, "day": 7.0, "week": 1.0, "month": 7 / 30.44, "year": 7 / 365.25}
 MOST_KNOTS = 100
 JUMP = 0.7  # the standard deviation of a jump in the logarithm
@@ -50,7 +51,8 @@ class Drift:
             shape = (earlier + later - 2 * variance(gap * lags)) / 2 / variance(np.ones(1))
         else:
             shape = gap * np.eye(count)
-        spreads = smoothness.spread * smoothness.calming ** np.linspace(1, 0, count) ** 2
+        earliness = np.linspace(1, 0, count) ** 2
+        spreads = smoothness.spread * smoothness.calming**earliness
         covariance = np.outer(spreads, spreads) * shape
         covariance[smoothness.jumps, smoothness.jumps] += JUMP**2
         return covariance
@@ -63,13 +65,13 @@ class Drift:
         Growth and decline both wear off, as far as the parameter has been seen to move at all.
         Each path has its own size of steps, which gives the forecast heavy tails.
         """
+        # The mean square of a week's change, day by day over the last six weeks.
         recent = np.linspace(max(self.end - 6 * self.week, 0), self.end, 43)
         changes = self.at(logs, recent) - self.at(logs, recent - self.week)
         unrest = (changes.clip(-0.4, 0.4) ** 2).mean(axis=1)
         level = self.at(logs, np.array([self.end]))[:, 0]
-        target = level + np.nan_to_num(to_threshold, posinf=0, neginf=0) * unrest / (
-            unrest + 0.05**2
-        )
+        distance = np.nan_to_num(to_threshold, posinf=0, neginf=0)
+        target = level + distance * unrest / (unrest + 0.05**2)
         sizes = np.sqrt((unrest + SURPRISE**2) * 4 / generator.chisquare(4, len(logs)))
         times, weeks, path = np.arange(self.end, end, self.step), self.step / self.week, []
         for _ in times:

@@ -23,19 +23,18 @@ DRAWS = 2000  # behind a band
 
 
 def _later(index: pd.Index, ahead: Any) -> pd.Index:
+    """The forecast's times: `ahead` more rows at the last spacing, or the times given."""
     if isinstance(ahead, numbers.Real):
         rows = np.arange(1, checks.whole("ahead", ahead) + 1)
         if isinstance(index, pd.DatetimeIndex) and index.is_month_end.all():
             months = round((index[-1] - index[-2]).days / 30.44)
-            return pd.Index(
-                [index[-1] + pd.offsets.MonthEnd(months * n) for n in rows], name=index.name
-            )
+            ends = [index[-1] + pd.offsets.MonthEnd(months * n) for n in rows]
+            return pd.Index(ends, name=index.name)
         return pd.Index(index[-1] + (index[-1] - index[-2]) * rows, name=index.name)
     dated = isinstance(index, pd.DatetimeIndex)
     later = pd.DatetimeIndex(ahead) if dated else pd.Index(ahead, dtype=float)
-    if not (
-        len(later) and later[0] > index[-1] and later.is_monotonic_increasing and later.is_unique
-    ):
+    increasing = later.is_monotonic_increasing and later.is_unique
+    if not (len(later) and later[0] > index[-1] and increasing):
         raise Refusal(f"Forecast times must increase, from after the last count at {index[-1]}.")
     return later.rename(index.name)
 
@@ -44,14 +43,13 @@ def _numbers(fit: Optimum, named: dict[str, Array], columns: Any) -> Array:
     """R[run, time], from what `Observer.solve` gives, at some of its times."""
     model, times = fit.problem.model, fit.problem.observer.solver.times
     shape = next(iter(named.values())).shape
-    flat = {
-        k: np.broadcast_to(v, shape)[:, columns].ravel() for k, v in (named | {"t": times}).items()
-    }
-    x = np.array([flat[name] for name in model.states])
+    flat = {}
+    for name, value in (named | {"t": times}).items():
+        flat[name] = np.broadcast_to(value, shape)[:, columns].ravel()
+    states = np.array([flat[name] for name in model.states])
     own = {name: value for name, value in fit.estimates.items() if name in model.values}
-    return along(model, infection(model.with_values(**own)), x, flat, flat["t"]).reshape(
-        shape[0], -1
-    )
+    split = infection(model.with_values(**own))
+    return along(model, split, states, flat, flat["t"]).reshape(shape[0], -1)
 
 
 def _to_threshold(fit: Optimum, values: Array) -> Array:
@@ -68,14 +66,15 @@ def _to_threshold(fit: Optimum, values: Array) -> Array:
 
 
 def _future(fit: Optimum, values: Array, end: float, generator: np.random.Generator) -> Future:
+    """How each run's varying parameter goes on after the last count, within its bounds."""
     problem = fit.problem
     if not problem.drift:
         return None
     logs = np.log(values[:, problem.knots])
     times, paths = problem.drift.onward(logs, _to_threshold(fit, values), end, generator)
-    return times, paths.clip(
-        *np.log([problem.low[problem.knots[0]], problem.high[problem.knots[0]]])
-    )
+    first = problem.knots[0]
+    low, high = np.log([problem.low[first], problem.high[first]])
+    return times, paths.clip(low, high)
 
 
 def _paths(fit: Optimum, later: pd.Index, count: int, seed: int) -> tuple[Array, Array]:
@@ -85,12 +84,11 @@ def _paths(fit: Optimum, later: pd.Index, count: int, seed: int) -> tuple[Array,
     checks.fits_in_memory(size, "This forecast", "Look less far ahead, or take fewer draws.")
     values = plausible(fit, count, generator)
     future = _future(fit, values, model_time(later, fit.data.index[0])[-1], generator)
-    means = Observer(problem, fit.data.index.append(later)).expected(values, future)[
-        :, -len(later) :
-    ]
+    observer = Observer(problem, fit.data.index.append(later))
+    means = observer.expected(values, future)[:, -len(later) :]
     if not np.isfinite(means).all():
         raise Refusal("The model diverges before the end of the forecast. Look less far ahead.")
-    if fit.likelihood == "least_squares":
+    if fit.likelihood == "least_squares":  # its standard deviation is uncertain too
         spare = max(len(problem.y) - fit.freedom, 1)
         spread = fit.sigma * np.sqrt(spare / generator.chisquare(spare, (count, 1, 1)))
     else:
@@ -105,9 +103,8 @@ def _side_by_side(fit: Optimum, tables: list[pd.DataFrame]) -> pd.DataFrame:
 def sample(fit: Optimum, ahead: Any, draws: int, seed: int) -> pd.DataFrame:
     later = _later(fit.data.index, ahead)
     _, counts = _paths(fit, later, draws, seed)
-    return _side_by_side(
-        fit, [pd.DataFrame(one, later).rename_axis(columns="draw") for one in counts.T]
-    )
+    tables = [pd.DataFrame(one, later).rename_axis(columns="draw") for one in counts.T]
+    return _side_by_side(fit, tables)
 
 
 def summary(fit: Optimum, ahead: Any, level: float, seed: int) -> pd.DataFrame:
@@ -120,9 +117,8 @@ def summary(fit: Optimum, ahead: Any, level: float, seed: int) -> pd.DataFrame:
         expected = observer.expected(fit.values[None])[0, -len(later) :]
     ends = np.quantile(counts, [(1 - level) / 2, (1 + level) / 2], axis=0)
     columns = np.array([expected, *ends]).T
-    return _side_by_side(
-        fit, [pd.DataFrame(one, later, ["expected", "lower", "upper"]) for one in columns]
-    )
+    tables = [pd.DataFrame(one, later, ["expected", "lower", "upper"]) for one in columns]
+    return _side_by_side(fit, tables)
 
 
 def reproduction_numbers(fit: Optimum, level: float, seed: int) -> pd.DataFrame:

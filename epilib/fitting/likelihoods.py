@@ -9,7 +9,7 @@ from scipy.special import betaln, gammaln, xlog1py, xlogy
 
 Array = np.ndarray
 LIKELIHOODS = ("least_squares", "poisson", "negative_binomial")
-WILD = 2.5
+WILD = 2.5  # standard deviations
 FLOOR = 1e-9  # an expected count of zero would make any case impossible
 
 

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
-from .counts import model_time
+from .counts import model_time, time_text
 from .optimum import Optimum
 from .weekdays import day_of_week, is_daily
 
 CHANCE = 0.002  # of each false alarm
+CHANGE = ' If transmission changed, fit with varying="beta", or with an unknown such as "beta@25".'
 
 
 def _explains(design: np.ndarray, residuals: pd.Series) -> bool:
@@ -18,36 +19,32 @@ def _explains(design: np.ndarray, residuals: pd.Series) -> bool:
     y, terms = residuals.to_numpy(), np.linalg.matrix_rank(design)
     left = ((y - design @ np.linalg.lstsq(design, y)[0]) ** 2).sum()
     spare = len(y) - terms
-    return bool(
-        spare > 1 and y @ y - left > left * terms / spare * scipy.stats.f.isf(CHANCE, terms, spare)
-    )
+    if spare <= 1:
+        return False
+    return bool(y @ y - left > left * terms / spare * scipy.stats.f.isf(CHANCE, terms, spare))
 
 
 def _patterns(fit: Optimum, name: str) -> Iterator[str]:
-    residuals, gaps = fit.residuals[name], (fit.data - fit.fitted)[name]
+    """Streaks or a curve in the residuals of one series, or large misses in a short one."""
+    counts, fitted = fit.data[name], fit.fitted[name]
+    gaps = counts - fitted
     # A pattern in what is only the solver's error, or the rounding of counts, is none.
-    if not (
-        gaps.abs() > np.minimum(0.51, 0.01 * fit.data[name].max()) + 1e-4 * fit.data[name]
-    ).any():
+    negligible = np.minimum(0.51, 0.01 * counts.max()) + 1e-4 * counts
+    if not (gaps.abs() > negligible).any():
         return
-    known = residuals.dropna().clip(-4, 4)
+    known = fit.residuals[name].dropna().clip(-4, 4)
     times = model_time(known.index, fit.data.index[0])
-    curve = np.polynomial.legendre.legvander(
-        np.interp(times, times[[0, -1]], [-1, 1]), min(5, len(known) // 2)
-    )
+    scaled = np.interp(times, times[[0, -1]], [-1, 1])
+    curve = np.polynomial.legendre.legvander(scaled, min(5, len(known) // 2))
     streak = known.autocorr() if len(known) > 8 and known.std() > 0 else 0
-    change = (
-        ""
-        if fit.problem.varying
-        else ' If transmission changed, fit with varying="beta", or with an unknown such as "beta@25".'
-    )
+    change = "" if fit.problem.varying else CHANGE
     if streak > 2.6 / len(known) ** 0.5:
         yield f"the residuals of {name} run in streaks (correlation {streak:.1f} from one to the next).{change}"
     elif _explains(curve, known):
         yield f"the residuals of {name} follow a curve.{change}"
-    elif len(known) < 14 and fit.data[name].median() > 100:
+    elif len(known) < 14 and counts.median() > 100:
         # Too few for a pattern to show, and too large to miss by counting error.
-        share = np.sqrt(((gaps / np.maximum(fit.data[name], fit.fitted[name])) ** 2).mean())
+        share = np.sqrt(((gaps / np.maximum(counts, fitted)) ** 2).mean())
         if share > 0.2:
             yield f"it misses the counts of {name} by about {share:.0%}.{change}"
 
@@ -82,13 +79,16 @@ def misfit(fit: Optimum) -> str:
 def on_reporting(fit: Optimum) -> Iterator[str]:
     """A weekly rhythm that the fit ignores, and wild counts that it gave little weight."""
     daily = is_daily(fit.data.index) and fit.model.time_unit == "day"
-    for name, residuals in fit.residuals.items() if daily and not fit.problem.weekday else ():
-        known = residuals.dropna()
-        if len(known) >= 14 and _explains(np.eye(7)[day_of_week(known.index)], known):
-            yield f"The counts of {name} have a weekly rhythm, which weekday=True would model."
-    for name, residuals in fit.residuals.items() if fit.problem.flexible else ():
+    if daily and not fit.problem.weekday:
+        for name, residuals in fit.residuals.items():
+            known = residuals.dropna()
+            if len(known) >= 14 and _explains(np.eye(7)[day_of_week(known.index)], known):
+                yield f"The counts of {name} have a weekly rhythm, which weekday=True would model."
+    if not fit.problem.flexible:
+        return
+    for name, residuals in fit.residuals.items():
         wild = residuals.index[residuals.abs() > 5]
         if len(wild):
-            listed = ", ".join(str(time).removesuffix(" 00:00:00") for time in wild[:5])
+            listed = ", ".join(map(time_text, wild[:5]))
             more = f" and {len(wild) - 5} more" if len(wild) > 5 else ""
             yield f"In {name}, {listed}{more} lay far off, as a backlog does, and had little pull."

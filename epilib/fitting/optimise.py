@@ -68,6 +68,7 @@ def minimise(
         size = float((slopes**2).sum())
         damping = max(damping or 1e-2 * size, 1e-13 * size)
         steps, inverses = _steps(slopes, errors, u, damping * DAMPINGS)
+        # Bend each step by the residuals' curvature along it, unless the bend would outweigh it.
         curvature = (residuals(u + PROBE * steps) - errors - PROBE * steps @ slopes.T) / PROBE**2
         bends = -(inverses @ (curvature @ slopes)[:, :, None])[:, :, 0]
         bends[abs(bends).sum(axis=1) > abs(steps).sum(axis=1)] = 0

@@ -43,21 +43,22 @@ class Optimum:
         problem = self.problem
         own = {k: v for k, v in self.estimates.items() if k in problem.model.values}
         model = problem.model.with_values(**own)
-        moved = {name for _, name in problem.interventions.values()} | {problem.varying} - {None}
+        moved = {name for _, name in problem.interventions.values()}
+        if problem.varying:
+            moved.add(problem.varying)
         if not moved:
             return model
         _, switches, [table] = problem.observer.course(self.values[None])
         given = model.declaration["changes"].items()
         changes = {key: size for key, size in given if key.partition("@")[0].strip() not in moved}
+        times = [0.0, *switches.tolist()]
         for name, course in zip(model.parameters, table.T, strict=True):
             if name in moved:
-                steps = zip(
-                    [0.0, *switches.tolist()],
-                    [model.values[name], *course],
-                    course.tolist(),
-                    strict=False,
-                )
-                changes |= {f"{name}@{time!r}": new for time, old, new in steps if new != old}
+                before = model.values[name]
+                for time, value in zip(times, course.tolist(), strict=True):
+                    if value != before:
+                        changes[f"{name}@{time!r}"] = value
+                    before = value
         return model.replace(changes=changes)
 
     @functools.cached_property
@@ -90,8 +91,9 @@ class Optimum:
     @property
     def sigma(self) -> float:
         """For least squares, the standard deviation of a count."""
-        spare = len(self.problem.y) - len(self.problem.names)
-        return self.problem.tuning.scale if self.problem.flexible else math.sqrt(self.loss / spare)
+        if self.problem.flexible:
+            return self.problem.tuning.scale
+        return math.sqrt(self.loss / (len(self.problem.y) - len(self.problem.names)))
 
     @property
     def log_likelihood(self) -> float:
@@ -192,9 +194,8 @@ class Optimum:
             return [profile.estimate, lower, upper, determined]
 
         missing = [q for q in quantities.values() if (q, level) not in self._limits]
-        for quantity, row in zip(
-            missing, run_tasks(limits, missing, None, progress, "profiles"), strict=True
-        ):
+        found = run_tasks(limits, missing, None, progress, "profiles")
+        for quantity, row in zip(missing, found, strict=True):
             self._limits[quantity, level] = row
         rows = [self._limits[quantity, level] for quantity in quantities.values()]
         return pd.DataFrame(rows, list(quantities), ["estimate", "lower", "upper", "determined"])

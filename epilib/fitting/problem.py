@@ -21,6 +21,10 @@ class Problem(Unknowns):
         super().__init__(*arguments, **named)
         self.observer = Observer(self, self.data.index)
 
+    def means(self, values: Array) -> Array:
+        """The expected value of each count in `y`, as [run, count]."""
+        return self.observer.expected(values)[:, self.seen]
+
     def misses(self, means: Array, values: Array) -> Array:
         """Each count's residual. With a drift or a rhythm, a wild count loses its pull."""
         dispersions = self.dispersions(values, self.series)
@@ -38,9 +42,11 @@ class Problem(Unknowns):
     def rhythm_penalty(self, u: Array) -> Array:
         """Each weekday's factor is log-normal about 1."""
         logs = self._origin + u * self.span
-        return np.hstack([u[:, :0], *(logs[:, columns] for _, columns in self.rhythms.values())])
+        none = u[:, :0]  # so that a fit without a rhythm has something to stack
+        return np.hstack([none, *(logs[:, columns] for _, columns in self.rhythms.values())])
 
     def penalty(self, u: Array) -> Array:
+        """The priors of the rhythm and the drift, as further residuals."""
         if not self.drift:
             return self.rhythm_penalty(u)
         changes = np.diff(u[:, self.knots] * self.span[self.knots], axis=1)
@@ -48,10 +54,14 @@ class Problem(Unknowns):
             [self.rhythm_penalty(u), changes @ _whitening(self.drift, self.tuning.smoothness)]
         )
 
+    def loss(self, u: Array) -> float:
+        """At a single point."""
+        return float((self.residuals(u[None]) ** 2).sum())
+
     def residuals(self, u: Array) -> Array:
         """A row of residuals for each row of `u`; their squares add up to the loss."""
         values = self.from_unit(u)
-        result = self.scatter(self.observer.expected(values)[:, self.seen], values)
+        result = self.scatter(self.means(values), values)
         if self.flexible:
             result = np.hstack([result, self.penalty(u)])
         return np.where(abs(result) < FAILED, result, FAILED)
@@ -59,4 +69,5 @@ class Problem(Unknowns):
 
 @functools.lru_cache(maxsize=8)
 def _whitening(drift: Drift, smoothness: Smoothness) -> Array:
+    """The matrix that makes the drift's changes independent and standard normal."""
     return np.linalg.inv(np.linalg.cholesky(drift.covariance(smoothness))).T

@@ -35,7 +35,8 @@ class Profile:
         # The curvature at the best fit gives a first step of about one standard error.
         slopes = jacobian(problem.residuals, best)
         gradient = jacobian(lambda u: self.value(u)[:, None], best)[0]
-        loss = float((problem.residuals(best[None]) ** 2).sum())
+        loss = problem.loss(best)
+        # The loss that makes one unit of excess.
         self.unit = 1e-6 * loss / (excess(loss * (1 + 1e-6)) - excess(loss)) if loss else 1e-300
         information = slopes.T @ slopes / self.unit + 100 * np.eye(len(best))
         self.scale = float(np.sqrt(gradient @ np.linalg.solve(information, gradient)))
@@ -65,17 +66,23 @@ class Profile:
         # Starting from the inner side keeps to the valley that holds the best fit.
         inner = [v for v in self.visited if (v - self.estimate) * (target - v) >= 0]
         start = self.visited[min(inner, key=lambda v: abs(v - target))]
-        u = self._hold(target, start) if self.index is not None else self._steer(target, start)
+        u = self._refit(target, start)
         self.visited[target] = u
-        excess = self.excess(float((self.problem.residuals(u[None]) ** 2).sum()))
+        excess = self.excess(self.problem.loss(u))
         if excess < -1:
             advice = "Its intervals are rough" if self.problem.flexible else "Use more starts"
             message = f"A profile found a better fit than the search did. {advice}."
             warnings.warn(message, stacklevel=2)
         return excess
 
-    def _hold(self, target: float, start: Array) -> Array:
-        i = int(self.index or 0)
+    def _refit(self, target: float, start: Array) -> Array:
+        """The best point at which the quantity is `target`."""
+        if self.index is None:
+            return self._steer(target, start)
+        return self._hold(self.index, target, start)
+
+    def _hold(self, i: int, target: float, start: Array) -> Array:
+        """Hold the unknown `i` by leaving it out of the search."""
         held = self.problem.to_unit(np.full(len(start), target))[i]
         rest = np.delete(start, i)
 
@@ -138,9 +145,9 @@ class Profile:
             wider, best, lambda other: self.excess(other) - self.excess(loss), self.quantity
         )
         for end, point, start in zip(ends, points[1:], starts[1:], strict=True):
-            before = self.excess(float((problem.residuals(point[None]) ** 2).sum()))
-            u = freed._hold(end, start) if self.index is not None else freed._steer(end, start)
-            after = freed.excess(float((wider.residuals(u[None]) ** 2).sum()))
+            before = self.excess(problem.loss(point))
+            u = freed._refit(end, start)
+            after = freed.excess(wider.loss(u))
             if abs(after - before) > 0.25 * before:
                 return True
         return False

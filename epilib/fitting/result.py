@@ -5,7 +5,6 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .. import checks, overview
@@ -17,8 +16,6 @@ from .misfit import misfit
 from .optimum import Optimum
 from .problem import Problem
 from .search import search
-
-Array = np.ndarray
 
 
 class Fit(Optimum):
@@ -154,17 +151,14 @@ class Fit(Optimum):
         [36.0, 36.0]
         """
         problem, tables = self.problem, {}
+        fewest = 14 if problem.weekday else max(8, 2 * len(problem.shown))
         ahead, seed = checks.whole("ahead", ahead), checks.whole("seed", seed, 0)
         for back in range(checks.whole("origins", origins), 0, -1):
             known = self.data.iloc[: -back * ahead]
-            if len(known) < (14 if problem.weekday else max(8, 2 * len(problem.shown))):
+            if len(known) < fewest:
                 continue
-            end = model_time(known.index, self.data.index[0])[-1]
-            unseen = [key for key, (time, _) in problem.interventions.items() if time >= end]
-            free = {name: bounds for name, bounds in problem.free.items() if name not in unseen}
-            rest = self.likelihood, problem.options, problem.varying, problem.weekday
             with contextlib.suppress(Refusal):  # too few cases by then
-                posed = Problem(problem.model, known, problem.observe, free, *rest)
+                posed = _posed_earlier(problem, known)
                 earlier = Fit(posed, search(posed, seed=seed, progress=False))
                 times = self.data.index[len(known) :][:ahead]
                 tables[known.index[-1]] = earlier.score(self.data, times, seed)
@@ -215,6 +209,15 @@ class Fit(Optimum):
             overview.table(rows, len(problem.shown), ".estimates"),
             "`.intervals()` says how well the counts determine each estimate.",
         )
+
+
+def _posed_earlier(problem: Problem, known: pd.DataFrame) -> Problem:
+    """The problem for its first counts only, without the interventions that come after them."""
+    end = model_time(known.index, known.index[0])[-1]
+    unseen = [key for key, (time, _) in problem.interventions.items() if time >= end]
+    free = {name: bounds for name, bounds in problem.free.items() if name not in unseen}
+    rest = problem.likelihood, problem.options, problem.varying, problem.weekday
+    return Problem(problem.model, known, problem.observe, free, *rest)
 
 
 def load_fit(file: str | Path) -> Fit:

@@ -9,7 +9,10 @@ from .optimum import Optimum
 from .smoothing import Linearised
 
 Array = np.ndarray
-WALKERS, BURN_IN, KEPT, THIN, ATTEMPTS = 64, 150, 16, 10, 3
+WALKERS = 64
+BURN_IN = 150  # sweeps, in each of which every walker tries a move
+KEPT, THIN = 16, 10  # so many sweeps are kept, so many apart
+ATTEMPTS = 3  # at a chain that has mixed, each three times as long as the last
 
 
 class ConvergenceWarning(UserWarning):
@@ -46,9 +49,8 @@ def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
 
     def cost(u: Array) -> Array:
         inside = ((u >= 0) & (u <= 1)).all(axis=1)
-        return np.where(
-            inside, fit.excess((problem.residuals(u.clip(0, 1)) ** 2).sum(axis=1)), np.inf
-        )
+        losses = (problem.residuals(u.clip(0, 1)) ** 2).sum(axis=1)
+        return np.where(inside, fit.excess(losses), np.inf)
 
     slopes = jacobian(problem.residuals, fit.best)
     slopes /= (fit.sigma or 1e-12) if problem.free_scale else 1
@@ -57,9 +59,10 @@ def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
     for _ in range(30):  # draw the poor starts in towards the best fit
         u = (fit.best + cloud).clip(0, 1)
         costs = cost(u)
-        cloud[~(costs < 3 * size + 10)] /= 2
-        if (costs < 3 * size + 10).all():
+        good = costs < 3 * size + 10
+        if good.all():
             break
+        cloud[~good] /= 2
 
     def advance(sweeps: int) -> Array:
         half = WALKERS // 2
@@ -89,24 +92,31 @@ def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
     return chain.reshape(-1, size)
 
 
-def _by_linearising(fit: Optimum, count: int, generator: np.random.Generator) -> Array:
-    """Draw a smoothness, then the unknowns from the normal posterior of the linearised counts.
-
-    Growth compounds, so such a draw strays from its counts. Newton steps bring it back to them.
-    """
-    problem, moving = fit.problem, fit.problem.shaping
-    linear = Linearised(problem, fit.best)
-    grid, logs, _ = linear.evidence(problem.tuning.smoothness.jumps)
+def _normal_draws(linear: Linearised, count: int, generator: np.random.Generator) -> Array:
+    """Draw a smoothness, then the shaping unknowns from the normal posterior under it."""
+    grid, logs, _ = linear.evidence(linear.problem.tuning.smoothness.jumps)
     chances = np.cumsum(np.exp(logs - logs.max()))
     chosen = np.searchsorted(chances, (np.arange(count) + 0.5) / count * chances[-1])
-    chosen, aims = generator.permutation(chosen), generator.normal(size=(count, moving.sum()))
+    chosen = generator.permutation(chosen)
+    draws = generator.normal(size=(count, linear.moving.sum()))
     for i in np.unique(chosen):
         mean, precision = linear.posterior(grid[i])
         # Scaled first, since the precisions of knots and of initial values differ vastly.
         units = np.diag(precision) ** -0.5
         sizes, axes = np.linalg.eigh(units[:, None] * precision * units)
         root = axes * np.maximum(sizes, 1e-14) ** -0.5 @ axes.T * units
-        aims[chosen == i] = mean + aims[chosen == i] @ root
+        draws[chosen == i] = mean + draws[chosen == i] @ root
+    return draws
+
+
+def _by_linearising(fit: Optimum, count: int, generator: np.random.Generator) -> Array:
+    """Draws from the posterior of the linearised counts.
+
+    Growth compounds, so such a draw strays from its counts. Newton steps bring it back to them.
+    """
+    problem, moving = fit.problem, fit.problem.shaping
+    linear = Linearised(problem, fit.best)
+    aims = _normal_draws(linear, count, generator)
     levels = linear.levels + (aims - fit.best[moving]) @ linear.slopes.T
 
     precision = linear.posterior(problem.tuning.smoothness)[1]
@@ -130,7 +140,7 @@ def _by_linearising(fit: Optimum, count: int, generator: np.random.Generator) ->
             ConvergenceWarning,
             stacklevel=2,
         )
-    if 0 < astray.size < count:
+    if 0 < astray.size < count:  # copies of settled draws take their place
         u[astray] = u[generator.choice(np.setdiff1d(np.arange(count), astray), astray.size)]
     return u
 

@@ -1,5 +1,6 @@
 """Judge a forecast against later counts, beside a naive one."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,9 @@ def held_out(fit: Optimum, later: Any, ends: pd.Index) -> pd.DataFrame:
         raise Refusal("Index the later counts as the fitted ones are: by dates, or by model time.")
     table, known = later[list(fit.data)].reindex(ends), last.union(later.index)
     for name, (_, counted) in zip(fit.data, fit.problem.quantities, strict=True):
-        for begin, end in zip(last.append(ends), ends if counted else (), strict=False):
+        if not counted:
+            continue
+        for begin, end in itertools.pairwise(last.append(ends)):
             rows = later[name][(later.index > begin) & (later.index <= end)]
             whole = begin in known and end in known
             table.loc[end, name] = rows.sum(skipna=False) if whole else np.nan

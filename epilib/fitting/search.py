@@ -16,10 +16,6 @@ from .smoothing import smooth_fit
 Array = np.ndarray
 
 
-def _descend(problem: Problem, start: Array) -> tuple[float, Array]:
-    return minimise(problem.residuals, start)
-
-
 def search(
     problem: Problem,
     starts: int = 8,
@@ -34,25 +30,21 @@ def search(
         "This fit",
         "Use fewer starts.",
     )
+    # Twenty trials for each start beyond the guess, none with a drift or a rhythm.
     design = qmc.LatinHypercube(len(problem.shown), seed=seed).random(20 * (starts - 1))
     trials = problem.level(np.pad(design, ((0, 0), (0, len(problem.names) - len(problem.shown)))))
     points = problem.guess()[None]
     if problem.flexible:
-        found = run_tasks(
-            functools.partial(smooth_fit, problem),
-            [np.vstack([points, trials])],
-            None,
-            progress,
-            "fit",
-        )
+        # One task, and on a thread of ours, as it leaves its tuning on the problem.
+        descend = functools.partial(smooth_fit, problem)
+        found = run_tasks(descend, [np.vstack([points, trials])], None, progress, "fit")
     else:
         if starts > 1:
             batches = run_tasks(problem.residuals, np.split(trials, starts - 1), executor, False)
             losses = np.concatenate([(batch**2).sum(axis=1) for batch in batches])
             points = np.vstack([points, trials[np.argsort(losses, kind="stable")[: starts - 1]]])
-        found = run_tasks(
-            functools.partial(_descend, problem), list(points), executor, progress, "fit"
-        )
+        descend = functools.partial(minimise, problem.residuals)
+        found = run_tasks(descend, list(points), executor, progress, "fit")
     ends = sorted(found, key=lambda end: end[0])
     if ends[0][0] >= FAILED**2:
         solver = problem.observer.solver

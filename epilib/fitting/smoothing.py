@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from .drift import JUMP, Smoothness
+from .likelihoods import WILD
 from .optimise import jacobian, minimise
 from .problem import Problem
 from .unknowns import Tuning
@@ -32,10 +33,9 @@ class Linearised:
         self.floor = 1e-3 * np.median(problem.y[problem.y > 0])
         self.levels = self.level(u[None])[0]
         self.slopes = jacobian(_over(self.level, u, self.moving), u[self.moving])
-        errors, nudged = (
-            problem.misses(self.floor * np.sinh(self.levels + nudge)[None], values)[0]
-            for nudge in (0, 1e-5)
-        )
+        # A count's weight is the slope of its residual against its level.
+        errors = problem.misses(self.floor * np.sinh(self.levels)[None], values)[0]
+        nudged = problem.misses(self.floor * np.sinh(self.levels + 1e-5)[None], values)[0]
         self.weights = (nudged - errors) / 1e-5
         weighted = self.weights[:, None] * self.slopes
         self.information = weighted.T @ weighted
@@ -50,17 +50,13 @@ class Linearised:
 
     def level(self, u: Array) -> Array:
         """Nearly the logarithm of each expected count."""
-        problem = self.problem
-        return np.arcsinh(
-            problem.observer.expected(problem.from_unit(u))[:, problem.seen] / self.floor
-        )
+        return np.arcsinh(self.problem.means(self.problem.from_unit(u)) / self.floor)
 
     def _penalty(self, smoothness: Smoothness) -> Array:
         if not self.problem.drift:
             return 0 * self.prior
-        return self.changes.T @ np.linalg.solve(
-            self.problem.drift.covariance(smoothness), self.changes
-        )
+        covariance = self.problem.drift.covariance(smoothness)
+        return self.changes.T @ np.linalg.solve(covariance, self.changes)
 
     def posterior(self, smoothness: Smoothness) -> tuple[Array, Array]:
         """Its mean, and the inverse of its covariance."""
@@ -88,6 +84,7 @@ class Linearised:
         grid, logs, gains = [], [], []
         for memory, calming in itertools.product(MEMORIES, CALMINGS):
             grid += [Smoothness(float(spread), memory, calming, jumps) for spread in SPREADS]
+            # These axes make both covariances diagonal, so one decomposition serves every spread.
             sizes, axes = scipy.linalg.eigh(drift.covariance(Smoothness(1, memory, calming)), error)
             inverses = 1 / (1 + SPREADS[:, None] ** 2 * sizes.clip(0))
             along = estimate @ axes
@@ -140,18 +137,15 @@ def _improve(
 def _scatter(problem: Problem, u: Array) -> Array:
     """The best dispersions for these means, or for least squares the best scale."""
     values = problem.from_unit(u[None])
-    means = problem.observer.expected(values)[:, problem.seen]
+    means = problem.means(values)
     if problem.likelihood == "least_squares":
-        gaps = abs(problem.y - means[0])
-        scale = np.sqrt(
-            np.mean(np.minimum(gaps, 2.5 * (problem.tuning.scale or np.inf)) ** 2)
-            / problem.tuning.spare
-        )
+        gaps = np.minimum(abs(problem.y - means[0]), WILD * (problem.tuning.scale or np.inf))
+        scale = np.sqrt(np.mean(gaps**2) / problem.tuning.spare)
         problem.tuning = problem.tuning._replace(scale=float(max(scale, 1e-6 * problem.y.max())))
     u = u.copy()
     for column in np.flatnonzero(~problem.shaping):
         low, high = 0.0, 1.0
-        for _ in range(4):
+        for _ in range(4):  # ever finer grids about the best point
             trials = np.tile(u, (21, 1))
             trials[:, column] = np.linspace(low, high, 21)
             losses = (problem.scatter(means, problem.from_unit(trials)) ** 2).sum(axis=1)
@@ -166,7 +160,7 @@ def _rough(problem: Problem, trials: Array) -> Array:
     target = np.log(problem.y + floor)
 
     def misses(u: Array) -> Array:
-        means = problem.observer.expected(problem.from_unit(u))[:, problem.seen]
+        means = problem.means(problem.from_unit(u))
         gaps = np.nan_to_num(np.log(np.maximum(means, 0) + floor) - target, nan=1e15)
         # Large gaps count only by their size, so that a backlog pulls no harder than others.
         return np.hstack([gaps / (1 + gaps**2) ** 0.25 / 0.2, problem.penalty(u)])
@@ -191,10 +185,8 @@ def smooth_fit(problem: Problem, trials: Array) -> tuple[float, Array]:
         _, u = _improve(problem.residuals, u, problem.shaping, 3)
     loss = np.inf
     for _ in range(30):  # with few counts, the scatter and the drift are slow to agree
-        before, (loss, u) = (
-            loss,
-            _improve(problem.residuals, _scatter(problem, u), problem.shaping, 20),
-        )
+        before = loss
+        loss, u = _improve(problem.residuals, _scatter(problem, u), problem.shaping, 20)
         if abs(before - loss) < 0.01:
             break
     return loss, u

@@ -30,12 +30,37 @@ class Tuning(NamedTuple):
     scale: float = 0.0  # for least squares, a count's standard deviation
 
 
+def _time_of(key: str, when: str, index: pd.Index) -> float:
+    """The model time of `when`, which is what follows the @ in `key`."""
+    if re.fullmatch(r"\d+\.?\d*(e[-+]?\d+)?", when):
+        return float(when)
+    if index.dtype.kind != "M":
+        raise Refusal(f"The counts have no dates, so give {key} a time, as in 'beta@25'.")
+    try:
+        date = pd.to_datetime(when, format="%Y-%m-%d").tz_localize(index.tz)
+    except ValueError:
+        raise Refusal(f"Write the date in {key} as year-month-day, as in 2020-03-10.") from None
+    return (date - index[0]) / pd.Timedelta(days=1)
+
+
 class Unknowns:
     """See `fit` for the arguments.
 
     The unknowns are the `free` ones and the dispersions, then any weekday factors and knots.
     The optimiser works in coordinates `u`: the logarithm of an unknown whose positive bounds span
     a factor of 100 or more, and otherwise the unknown as a share of its range.
+
+    names, shown, free
+        All the unknowns; those that a user sees, which come first; and those that the user named.
+    shaping, knots
+        A mask of the unknowns that move the expected counts, which a dispersion does not; and the
+        columns of the varying parameter's values.
+    seen, y, series
+        A mask of the data that are fitted; those counts in one row; and the column of each.
+    solved
+        The model with a counter for each observed flow.
+    flexible
+        Whether there is a drift or a rhythm, and so a penalty and a `tuning`.
     """
 
     def __init__(
@@ -135,20 +160,11 @@ class Unknowns:
         index = self.data.index
         last = model_time(index, index[0])[-1]
         self.interventions: dict[str, tuple[float, str]] = {}
-        for key in (key for key in self.free if "@" in key):
+        for key in self.free:
+            if "@" not in key:
+                continue
             name, _, when = (part.strip() for part in key.partition("@"))
-            if re.fullmatch(r"\d+\.?\d*(e[-+]?\d+)?", when):
-                time = float(when)
-            elif index.dtype.kind != "M":
-                raise Refusal(f"The counts have no dates, so give {key} a time, as in 'beta@25'.")
-            else:
-                try:
-                    date = pd.to_datetime(when, format="%Y-%m-%d").tz_localize(index.tz)
-                except ValueError:
-                    raise Refusal(
-                        f"Write the date in {key} as year-month-day, as in 2020-03-10."
-                    ) from None
-                time = (date - index[0]) / pd.Timedelta(days=1)
+            time = _time_of(key, when, index)
             if not 0 < time < last:
                 raise Refusal(f"{key} must fall after the start and before the last count.")
             if (time, name) in self.interventions.values():
@@ -163,13 +179,16 @@ class Unknowns:
 
     def _read_rhythms(self, bounds: Bounds) -> None:
         self.rhythms: dict[int, tuple[Rhythm, slice]] = {}
-        for j, (name, counts) in enumerate(self.data.items() if self.weekday else ()):
-            if self.quantities[j][1]:
+        if not self.weekday:
+            return
+        for j, (name, counts) in enumerate(self.data.items()):
+            _, counted = self.quantities[j]
+            if counted:
                 rhythm = Rhythm(counts)
                 self.rhythms[j] = rhythm, slice(len(bounds), len(bounds) + 7)
                 bounds |= {f"on {day}{self._suffix(str(name))}": WEEKDAY for day in DAYS}
                 self.seen[:, j] &= ~rhythm.silent
-        if self.weekday and not self.rhythms:
+        if not self.rhythms:
             raise Refusal("weekday=True is for new counts. Observe a flow, such as 'E -> I'.")
 
     def _read_drift(self, bounds: Bounds) -> None:
@@ -239,4 +258,5 @@ class Unknowns:
         return u
 
     def dispersions(self, values: Array, series: Array) -> Array:
+        """Each run's dispersion for each of `series`. Other likelihoods ignore what they get."""
         return values[:, len(self.free) + series] if len(self.shown) > len(self.free) else values
