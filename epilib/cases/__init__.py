@@ -1,4 +1,10 @@
-"""Read reported counts from the files that people really have."""
+"""Read reported counts from the files that people really have.
+
+Start at `reader.read_cases`, which takes the steps in order: `source` gives rows of text, `table`
+finds their header, `selection` picks one region and one column, `times` and `cells` read them,
+`totals` drops what would count twice, and `series` makes new counts. Each step appends what it
+mends or assumes to the one list `notes`.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

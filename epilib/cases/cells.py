@@ -3,14 +3,16 @@
 import math
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from datetime import date, timedelta
+from typing import TypeVar
 
 import pandas as pd
 
 from epilib.cases.names import fold
+from epilib.checks import Refusal
 
-from ..checks import Refusal
+Value = TypeVar("Value")
 
 MONTH_NAMES = (
     "january february march april may june july august september october november december "
@@ -31,6 +33,7 @@ SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 BLANK = {"", "-", "--", "–", "—", ".", "..", "...", "?"}
 BLANK |= {"na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "yok", "#yok"}
+# For each decimal mark: digits that are plain, in threes, or grouped as in India (12,34,567).
 NUMBER = {
     mark: re.compile(
         rf"[+-]?((\d+|[1-9]\d?\d?([{group} '’]\d\d\d)+|[1-9]\d?(,\d\d)+,\d\d\d)([{mark}]\d*)?"
@@ -56,7 +59,7 @@ def read_date(cell: str, order: str) -> date | None:
             return date.fromisocalendar(int(week[1]), int(week[2]), 7)
         if re.fullmatch(r"(19|20)\d{6}", text):
             return date.fromisoformat(text)
-        if re.fullmatch(r"[2-6]\d{4}([.,]0+)?", text):
+        if re.fullmatch(r"[2-6]\d{4}([.,]0+)?", text):  # a spreadsheet's days, from 1954 to 2091
             return SPREADSHEET_EPOCH + timedelta(int(text[:5]))
         tokens = re.findall(r"\d+|[^\d ]+", " ".join(map(fold, re.split(r"[\W_]+", text))))
         fields = [token for token in tokens if not WEEKDAY.fullmatch(token)]
@@ -71,7 +74,7 @@ def read_date(cell: str, order: str) -> date | None:
         year, month, day = (fields[order.index(part)] for part in "ymd")
         if len(year) == 2:
             year = ("19" if int(year) >= 69 else "20") + year
-        if not 1700 <= int(year) <= 2200 or len(month) > 2 and month not in MONTHS:
+        if not 1700 <= int(year) <= 2200 or (len(month) > 2 and month not in MONTHS):
             return None
         return date(int(year), MONTHS.get(month) or int(month), int(day))
     except (ValueError, OverflowError):
@@ -81,7 +84,7 @@ def read_date(cell: str, order: str) -> date | None:
 def read_month(cell: str, labelled: bool) -> date | None:
     """The first day of "2017-01", "Jan 2017" or "2017M01".
 
-    Only if a header says month, `labelled`, are "201701" and a spreadsheet's "Jan-17" sure to be one.
+    "201701" and a spreadsheet's "Jan-17" are read only if a header says month: `labelled`.
     """
     text = re.sub(r"(?<=\d)M(?=\d)", "-", bare(cell))
     if labelled:
@@ -92,7 +95,7 @@ def read_month(cell: str, labelled: bool) -> date | None:
     if len(fields) != 2:
         return None
     month, year = fields[::-1] if fields[0].isdigit() and len(fields[0]) == 4 else fields
-    if len(year) == 4 or labelled and month in MONTHS:
+    if len(year) == 4 or (labelled and month in MONTHS):
         return read_date(f"1 {month} {year}", "dmy")
     return None
 
@@ -101,6 +104,24 @@ def is_date(cell: str) -> bool:
     """Whether a cell is written as a date; a spreadsheet's day number could be a count."""
     numeric = any(pattern.fullmatch(cell.strip()) for pattern in NUMBER.values())
     return not numeric and bool(read_date(cell, "dmy") or read_date(cell, "mdy"))
+
+
+def _readings(
+    cells: Collection[str], ways: Iterable[str], read: Callable[[str, str], Value | None]
+) -> tuple[dict[str, dict[str, Value]], list[str]]:
+    """The cells' values for each way that reads them all, and a cell that defeats each other way."""
+    readings, misfits = {}, []
+    for way in ways:
+        reading = {}
+        for cell in cells:
+            value = read(cell, way)
+            if value is None:
+                misfits.append(cell)
+                break
+            reading[cell] = value
+        else:
+            readings[way] = reading
+    return readings, misfits
 
 
 def parse_dates(
@@ -117,13 +138,7 @@ def parse_dates(
     """
     line_of = dict(zip(cells, lines, strict=True))
     orders = ["mdy", "dmy"] if dayfirst is None else ["dmy" if dayfirst else "mdy"]
-    readings, misfits = {}, []
-    for order in orders:
-        reading = {cell: day for cell in line_of if (day := read_date(cell, order))}
-        if len(reading) == len(line_of):
-            readings[order] = reading
-        else:
-            misfits.append(next(cell for cell in line_of if cell not in reading))
+    readings, misfits = _readings(line_of, orders, read_date)
     if not readings:
         raise Refusal(_why_no_dates(misfits, line_of, dayfirst))
 
@@ -210,17 +225,7 @@ def parse_counts(
     """Read a column of numbers with the one decimal mark that fits them all; blanks are NaN."""
     line_of = dict(zip(cells, lines, strict=True))
     texts = {cell: _number_text(cell) for cell in line_of}
-    readings, misfits = {}, []
-    for mark in decimal or ".,":
-        reading = {
-            cell: value
-            for cell, text in texts.items()
-            if (value := _number(text, mark)) is not None
-        }
-        if len(reading) == len(texts):
-            readings[mark] = reading
-        else:
-            misfits.append(next(cell for cell in texts if cell not in reading))
+    readings, misfits = _readings(texts, decimal or ".,", lambda c, mark: _number(texts[c], mark))
     if not readings:
         for cell, line in line_of.items():
             if not (is_number(cell) or is_blank(cell)):
@@ -230,9 +235,10 @@ def parse_counts(
         raise Refusal(f"The counts {cause}: {places}.")
 
     mark = next(iter(readings))
-    if len(readings) == 2 and (
-        unclear := [cell for cell in texts if abs(readings["."][cell] - readings[","][cell]) > 0]
-    ):
+    unclear = []
+    if len(readings) == 2:  # by their difference, as a blank's NaN is unequal to itself
+        unclear = [cell for cell in texts if abs(readings["."][cell] - readings[","][cell]) > 0]
+    if unclear:
         example = f"{unclear[0]!r} on line {line_of[unclear[0]]}"
         group, mark = ".," if "." in unclear[0] else ",."
         # Counts are whole, so 1.234 is over a thousand, unless the column speaks against it.

@@ -7,8 +7,7 @@ from epilib.cases.cells import is_date, is_number, is_text, plain_time, read_mon
 from epilib.cases.names import fold, listing, meaning, suggest, time_unit
 from epilib.cases.people import ADVICE, is_personal, sign_of_people
 from epilib.cases.table import Table
-
-from ..checks import Refusal
+from epilib.checks import Refusal
 
 
 def text_columns(table: Table, among: Sequence[int]) -> list[int]:
@@ -35,7 +34,7 @@ def time_columns(table: Table, wanted: str | None, line_list: bool) -> list[int]
     if {"year", "month", "day"} <= units.keys():
         parts = [units["year"], units["month"], units["day"]]
         plain = all(cell.isdigit() for i in parts for cell in table.cells(i))
-        if not dated or plain and "daterep" in map(fold, header):
+        if not dated or (plain and "daterep" in map(fold, header)):
             return parts
     # Beside a year, a day is more likely a day of the week, and "time" a decimal year.
     order = ["week", "day", "time"] if "year" in units else ["day", "week"]
@@ -50,11 +49,10 @@ def time_columns(table: Table, wanted: str | None, line_list: bool) -> list[int]
     )
     if len(found) != 1:
         choices = listing(header[i] for i in found or every)
-        people = not line_list and any(is_personal(table, i) for i in every)
-        raise Refusal(
-            f"Which column holds the dates: {choices}? Give date_column=...."
-            + f" {ADVICE}" * people
-        )
+        message = f"Which column holds the dates: {choices}? Give date_column=...."
+        if not line_list and any(is_personal(table, i) for i in every):
+            message += f" {ADVICE}"
+        raise Refusal(message)
     return _with_larger_units(table, found[0], units)
 
 
@@ -73,10 +71,11 @@ def count_column(table: Table, among: list[int], wanted: str | None, notes: list
 
     def about(subject: str) -> list[int]:
         """Columns on a subject: the new counts, else the unlabelled ones, else the totals."""
-        kinds = ([i for i in among if meanings[i] == (subject, k)] for k in (False, None, True))
-        found: list[int] = next(filter(None, kinds), [])
-        # Beside daily counts, weekly ones are a moving sum.
-        return [i for i in found if "weekly" not in fold(header[i])] or found
+        for kind in (False, None, True):
+            if found := [i for i in among if meanings[i] == (subject, kind)]:
+                # Beside daily counts, weekly ones are a moving sum.
+                return [i for i in found if "weekly" not in fold(header[i])] or found
+        return []
 
     if wanted:
         subject, kind = meaning(wanted)
@@ -121,10 +120,10 @@ def is_cumulative(header: list[str], count: int) -> bool | None:
 
 def total_beside(header: list[str], count: int) -> int | None:
     """The column with the running total of these new counts, if there is one."""
+    if is_cumulative(header, count) is not False:
+        return None
     subject = meaning(header[count])[0]
-    totals = (
-        i
-        for i, name in enumerate(header)
-        if i != count and meaning(name)[0] == subject and is_cumulative(header, i)
-    )
-    return next(totals, None) if is_cumulative(header, count) is False else None
+    for i, name in enumerate(header):
+        if i != count and meaning(name)[0] == subject and is_cumulative(header, i):
+            return i
+    return None

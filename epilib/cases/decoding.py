@@ -4,7 +4,7 @@ import codecs
 import io
 import re
 
-from ..checks import Refusal
+from epilib.checks import Refusal
 
 # UTF-32 comes first because its mark begins with that of UTF-16.
 MARKS = {

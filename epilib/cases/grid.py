@@ -56,11 +56,10 @@ def on_grid(series: pd.Series, step: str | float | None, notes: list[str]) -> pd
         return series
     steps = np.full(len(gaps), step) if step else _steps(series.index, notes)
     resolution = "ms" if (gaps % 1).any() else "D"
-    absent = [
-        start + (k * gap / rows * DAY).round(resolution)
-        for start, gap, rows in zip(series.index, gaps, np.rint(gaps / steps), strict=False)
-        for k in range(1, int(rows))
-    ]
+    absent = []
+    for start, gap, rows in zip(series.index[:-1], gaps, np.rint(gaps / steps), strict=True):
+        for k in range(1, int(rows)):
+            absent.append(start + (k * gap / rows * DAY).round(resolution))
     return series.reindex(series.index.union(pd.Index(absent, dtype=series.index.dtype)))
 
 
@@ -72,7 +71,7 @@ def _steps(times: pd.Index, notes: list[str]) -> np.ndarray:
         steps = np.full(len(gaps), YEAR)
     elif gaps.min() >= 28 and np.median(gaps) <= 31 and common % WEEK:
         steps = np.full(len(gaps), MONTH)
-    elif common % WEEK == 0 or (gaps == common).sum() >= 4 and common > 1:
+    elif common % WEEK == 0 or (common > 1 and (gaps == common).sum() >= 4):
         steps = np.full(len(gaps), common)
     else:  # daily, but for stretches of weekly reports, which a holiday may move by a day
         steps = np.where(in_runs((abs(gaps - WEEK) <= 1) | (gaps % WEEK == 0), 3), WEEK, 1)

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from ..checks import nearest
+from epilib.checks import nearest
 
 # Windows-1252 has ð, ý and þ where Windows-1254 has ğ, ı and ş.
 LETTERS = str.maketrans("ıýðþÝÐÞ", "iigsIGS")
@@ -103,12 +103,11 @@ def names_date(header: str) -> bool:
 def time_unit(header: str) -> str | None:
     """The unit of a column such as "epi_week" or "Day number"; "cases per day" has none."""
     around = f"({QUALIFIERS})*"
-    fits = (
-        unit
-        for unit, same in UNITS.items()
-        if re.fullmatch(f"{around}({same}){around}", fold(header))
-    )
-    return next(fits, None)
+    folded = fold(header)
+    for unit, same in UNITS.items():
+        if re.fullmatch(f"{around}({same}){around}", folded):
+            return unit
+    return None
 
 
 def names_count(header: str) -> bool:
@@ -136,7 +135,11 @@ def meaning(header: str) -> tuple[str, bool | None]:
     for kind in NEW | TOTAL - {"cum"}:
         if found and found[0].startswith(kind) and found[0] != kind:
             found[:1] = [kind, found[0].removeprefix(kind)]
-    cumulative = False if NEW & set(found) else True if TOTAL & set(found) else None
+    cumulative = None
+    if NEW & set(found):
+        cumulative = False
+    elif TOTAL & set(found):
+        cumulative = True
     subject = "".join(word for word in found if word not in NEW | TOTAL | FILLER)
     return next((name for name, same in SUBJECTS.items() if subject in same), subject), cumulative
 

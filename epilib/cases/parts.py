@@ -4,8 +4,7 @@ import pandas as pd
 
 from epilib.cases.names import listing
 from epilib.cases.notes import moment, ranges
-
-from ..checks import Refusal
+from epilib.checks import Refusal
 
 
 def by_part(

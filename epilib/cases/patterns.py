@@ -49,6 +49,8 @@ def _note_lumps(series: pd.Series, notes: list[str]) -> None:
 
 def _note_idle_weekdays(series: pd.Series, notes: list[str]) -> None:
     """Weekdays that are zero three weeks on end, or in both weeks of a short series."""
+    if not (series == 0).any():
+        return
     daily = series.asfreq("D")
     expected = daily.rolling(7, center=True, min_periods=4).mean()
     # With one report a week, the counts are weekly totals, which have a note of their own.

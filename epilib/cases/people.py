@@ -1,6 +1,7 @@
 """Tell a line list, whose rows are people, from a table of counts."""
 
 import re
+from itertools import pairwise
 
 from epilib.cases.cells import WEEKDAY, is_blank, is_number, is_text
 from epilib.cases.names import fold, meaning, names_count, time_unit, words
@@ -43,7 +44,7 @@ def sign_of_people(table: Table, count: int | None, others: list[int]) -> str | 
 def is_personal(table: Table, column: int) -> bool:
     values = {fold(cell) for cell in table.cells(column) if not is_blank(cell)}
     named = any(map(PERSONAL.fullmatch, words(table.header[column])))
-    return named or len(values) > 1 and values <= SEXES
+    return named or (len(values) > 1 and values <= SEXES)
 
 
 def _numbers_the_rows(name: str, cells: list[str], beside_people: bool) -> bool:
@@ -65,5 +66,5 @@ def _varies(table: Table, column: int) -> bool:
     name, cells = table.header[column], [fold(cell) for cell in table.cells(column)]
     if REMARK.fullmatch(fold(name)) or time_unit(name) or any(map(WEEKDAY.fullmatch, cells[:1])):
         return False
-    changes = sum(a != b for a, b in zip(cells, cells[1:], strict=False))
+    changes = sum(a != b for a, b in pairwise(cells))
     return all(map(is_text, table.cells(column))) and changes > len(cells) / 3

@@ -18,8 +18,7 @@ from epilib.cases.source import is_workbook, load
 from epilib.cases.table import find_table
 from epilib.cases.times import parse_times
 from epilib.cases.totals import without_totals
-
-from ..checks import Refusal
+from epilib.checks import Refusal
 
 GAPS = ("missing", "merge")
 REPEATED = ("missing", "sum", "first", "last")
@@ -84,9 +83,8 @@ def read_cases(
     >>> print(cases.index[0].date(), cases.tolist())
     2020-03-01 [4.0, 9.0, 7.0]
     """
-    for name, text in {
-        "region": region, "column": column, "date_column": date_column, "sheet": sheet
-    }.items():  # fmt: skip
+    texts = {"region": region, "column": column, "date_column": date_column, "sheet": sheet}
+    for name, text in texts.items():
         if not isinstance(text, str | None):
             raise Refusal(f"{name} must be one name, as text, not {text!r}.")
     for name, value, allowed in [

@@ -1,14 +1,22 @@
 """Find the rows of one region, by its name, its code or the name of a province."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from epilib.cases import names
 from epilib.cases.names import fold, listing, spellings, suggest
 from epilib.cases.source import Row
-
-from ..checks import Refusal
+from epilib.checks import Refusal
 
 Place = tuple[str, ...]  # from the largest division to the smallest
+
+
+class Match(NamedTuple):
+    """How a row fits the region that is wanted."""
+
+    rank: int  # the lower, the better
+    place: Place  # the place that fits, folded
+    part: Place  # the row's part of that place
 
 
 def place_columns(header: list[str]) -> list[int]:
@@ -34,7 +42,7 @@ def in_region(
 
     labels = places + [i for i, name in enumerate(header) if fold(name) in names.CODES]
     depth = len(places)
-    seen: dict[Place, tuple[int, Place, Place] | None] = {}
+    seen: dict[Place, Match | None] = {}
     matches: dict[tuple[int, Place], list[tuple[int, Place, list[str]]]] = {}
     unplaced = []
     for line, cells in rows:
@@ -54,40 +62,41 @@ def in_region(
     if region and not matches:
         known = (name.strip() for key in seen for name in key[:depth])
         raise Refusal(f"Unknown region {region!r}. {suggest(region, known)}")
-    best = [found for found in matches if found[0] == min(matches)[0]]
-    if len(best) > 1:
-        spelt = {match[:2]: key for key, match in seen.items() if match}
-        choices = listing(full_name(spelt[found][: len(found[1])]) for found in best)
+    best_rank = min(rank for rank, _ in matches)
+    best = {key: match for key, match in seen.items() if match and match.rank == best_rank}
+    # Each place that fits, as the file spells it.
+    spelt = {match.place: key[: len(match.place)] for key, match in best.items()}
+    if len(spelt) > 1:
+        choices = listing(map(full_name, spelt.values()))
         cause = f"{region!r} fits" if region else "The file has"
-        raise Refusal(f"{cause} {len(best)} regions: {choices}. Choose one with region=....")
-    fitting = dict.fromkeys(key[0].strip() for key, m in seen.items() if m and m[:2] == best[0])
-    same = spellings(region or "")
-    if other := [name for name in fitting if region and fold(name) in same - {fold(region)}]:
-        notes.append(f"The rows labelled {listing(other)} were taken for {region!r}.")
+        raise Refusal(f"{cause} {len(spelt)} regions: {choices}. Choose one with region=....")
+    if region:
+        countries = dict.fromkeys(key[0].strip() for key in best)
+        other_names = spellings(region) - {fold(region)}
+        if other := [name for name in countries if fold(name) in other_names]:
+            notes.append(f"The rows labelled {listing(other)} were taken for {region!r}.")
     if unplaced:
         notes.append(f"Lines without a region were left out: {listing(unplaced)}.")
-    return matches[best[0]]
+    [place] = spelt
+    return matches[best_rank, place]
 
 
 def full_name(place: Place) -> str:
     return ", ".join(name.strip() for name in reversed(place) if name.strip())
 
 
-def _match(place: Place, codes: Place, region: str | None) -> tuple[int, Place, Place] | None:
-    """How well a row fits (0 is best), the place that fits, and the row's part of that place.
-
-    A country comes before a province of the same name, and "Punjab, India" names a province.
-    """
+def _match(place: Place, codes: Place, region: str | None) -> Match | None:
+    """A country comes before a province of the same name, and "Punjab, India" names a province."""
     place = tuple(name.strip() for name in place)
     countries = spellings(place[0])
     folded = (min(countries), *map(fold, place[1:]))
     if not region:
-        return 0, folded[:1], place[1:]
+        return Match(0, folded[:1], place[1:])
     wanted = fold(region)
     for level in range(1, len(place) + 1):
         full = {fold(full_name(place[1:level])) + country for country in countries}
         if folded[level - 1] and wanted in {folded[level - 1], *full}:
-            return level, folded[:level], place[level:]
+            return Match(level, folded[:level], place[level:])
     if wanted and wanted in map(fold, codes):
-        return len(place) + 1, folded[:1], place[1:]
+        return Match(len(place) + 1, folded[:1], place[1:])
     return None

@@ -9,8 +9,7 @@ from epilib.cases.names import fold, listing, meaning, names_total, spellings, t
 from epilib.cases.regions import in_region, place_columns
 from epilib.cases.source import Row
 from epilib.cases.table import Table
-
-from ..checks import Refusal
+from epilib.checks import Refusal
 
 Labels = tuple[str, ...]
 
@@ -51,8 +50,9 @@ def select(
 ) -> Selection:
     if table.wide:
         given = {"column=...": column, "date_column=...": date_column, "line_list=True": line_list}
-        if option := next(filter(given.get, given), None):
-            raise Refusal(f"The file has one column for each date, so leave out {option}.")
+        for option, value in given.items():
+            if value:
+                raise Refusal(f"The file has one column for each date, so leave out {option}.")
         chosen = _from_wide(table, region, notes)
     else:
         when = columns.time_columns(table, date_column, line_list)
@@ -130,9 +130,8 @@ def _add_cases(
     elif region and not places:
         places = [i for i in range(len(header)) if fold(region) in map(fold, table.cells(i))][:1]
     rows = _dated_rows(chosen, table, when, None, notes)
-    for line, part, [time] in in_region(
-        rows, header, places, region, lambda cells: [_time(cells, when)], notes
-    ):
+    kept = in_region(rows, header, places, region, lambda cells: [_time(cells, when)], notes)
+    for line, part, [time] in kept:
         chosen.add(line, part, time, "1")
 
 
@@ -140,6 +139,15 @@ def _time(cells: list[str], when: list[int]) -> str:
     if len(when) == 1:
         return cells[when[0]]
     return "-".join(plain_time(cells[i]).removesuffix(".0") for i in when)
+
+
+def _may_be_time(text: str, counted: bool) -> bool:
+    """Less is enough in a row that has a count, `counted`, as a footnote has none."""
+    if names_total(text):
+        return False
+    if text[:1].isdigit() or is_date(text) or read_month(text, labelled=True):
+        return True
+    return counted and (fold(text) in MONTHS or any(map(str.isdigit, text)))
 
 
 def _dated_rows(
@@ -152,13 +160,7 @@ def _dated_rows(
         text = _time(cells, when).strip()
         if text not in chosen.all_dates:
             counted = any(cells[1:]) if count is None else is_number(cells[count])
-            if names_total(text) or not (
-                text[:1].isdigit()
-                or is_date(text)
-                or read_month(text, labelled=True)
-                or (counted and fold(text) in MONTHS)
-                or (counted and any(map(str.isdigit, text)))
-            ):
+            if not _may_be_time(text, counted):
                 if fold(text) != heading:  # else the header, repeated
                     undated.append(line)
                 continue

@@ -7,8 +7,7 @@ from epilib.cases.names import listing
 from epilib.cases.notes import amounts, moment, ranges
 from epilib.cases.parts import by_part
 from epilib.cases.times import Times
-
-from ..checks import Refusal
+from epilib.checks import Refusal
 
 
 def new_counts(

@@ -19,8 +19,7 @@ from typing import IO, Any
 
 from epilib.cases.cells import is_date
 from epilib.cases.decoding import open_text
-
-from ..checks import Refusal
+from epilib.checks import Refusal
 
 MAX_BYTES = 500_000_000
 CHUNK = 1 << 20

@@ -8,11 +8,12 @@ from itertools import chain, islice, takewhile
 from epilib.cases.cells import MONTHS, is_blank, is_date, is_number, read_month
 from epilib.cases.names import fold, listing, names_date, suggest, time_unit
 from epilib.cases.source import Row, is_workbook, text_rows, worksheets
-
-from ..checks import Refusal
+from epilib.checks import Refusal
 
 DELIMITERS = ",;|\t"
 HEAD_ROWS = 60
+# How surely a row is the header. A row of DATA begins the table if there is no header at all.
+NO, DATA, LIKELY, SURE = range(4)
 
 
 @dataclass
@@ -59,12 +60,13 @@ def find_table(data: bytes, sheet: str | None, line_list: bool) -> Table:
     else:
         tables = _in_text(data, line_list)
     if not tables:
-        raise Refusal(
+        message = (
             "Found no table of counts in the file. It needs a header, such as date,new_cases, "
             f"within its first {HEAD_ROWS} rows, and rows below that with full dates (2020-03-31)."
-            + " If it is one column with a date for each case, give line_list=True."
-            * (not line_list)
         )
+        if not line_list:
+            message += " If it is one column with a date for each case, give line_list=True."
+        raise Refusal(message)
     return max(tables, key=lambda table: (table.certainty, len(table.header)))
 
 
@@ -77,15 +79,16 @@ def _in_text(data: bytes, line_list: bool) -> list[Table]:
             tables.append(_locate(text_rows(data, delimiter)))
         except ValueError as error:  # perhaps only the wrong delimiter
             errors.append(error)
-    if errors and not any(table and table.certainty > 1 for table in tables):
+    if errors and not any(table and table.certainty > DATA for table in tables):
         raise errors[0]
     found = [table for table in tables if table]
     if not found and line_list and (table := _lone_dates(text_rows(data, "\t"))):
         return [table]
-    # Titles and dates hold spaces too, so these come last: before only a stray tab among them.
-    stray_tab = [table.certainty for table in found] == [1] and found[0] is tables[-1]
+    # Titles and dates hold spaces too, so spaces are tried last. They win only over a table without
+    # a header that a stray tab among them has made.
+    stray_tab = [table.certainty for table in found] == [DATA] and found[0] is tables[-1]
     spaced = _locate(text_rows(data, " ")) if not found or stray_tab else None
-    if spaced and (not found or spaced.certainty == 3):
+    if spaced and (not found or spaced.certainty == SURE):
         return [replace(spaced, spaced=True)]
     return found
 
@@ -113,7 +116,7 @@ def _locate(rows: Iterator[Row]) -> Table | None:
         return _of_numbers(head, rows)
     start = max(range(len(head)), key=lambda i: scores[i][0])
     certainty, wide = scores[start]
-    if certainty > 1:
+    if certainty > DATA:
         return _table(cells[start], head[start][0], head[start + 1 :], rows, certainty, wide)
     header = ["date" if is_date(cell) else f"column {i}" for i, cell in enumerate(cells[start], 1)]
     return _table(header, head[start][0], head[start:], rows)
@@ -124,7 +127,7 @@ def _table(
     line: int,
     head: list[Row],
     rest: Iterator[Row],
-    certainty: int = 1,
+    certainty: int = DATA,
     wide: bool = False,
 ) -> Table:
     header = [cell.strip() for cell in header]
@@ -147,7 +150,8 @@ def _of_numbers(head: list[Row], rest: Iterator[Row]) -> Table | None:
     if sum(numeric) < 3:
         return None
     start = numeric.index(True)
-    (line, first), above = head[start], head[start - 1][1] if start else []
+    line, first = head[start]
+    above = head[start - 1][1] if start else []
     if len(above) == len(first) and any(above) and not any(map(_is_datum, above)):
         return _table(above, head[start - 1][0], head[start:], rest)
     # Without a header, only a first column that never repeats can be taken for the time.
@@ -171,48 +175,45 @@ def _lone_dates(rows: Iterator[Row]) -> Table | None:
 
 
 def _score(row: list[str], rest: list[list[str]]) -> tuple[int, bool]:
-    """How surely a row is the header (0 to 3), and whether the table under it is wide.
-
-    1 stands for a row of data, which begins the table if there is no header at all.
-    """
+    """How surely a row is the header, and whether the table under it is wide."""
     filled = [i for i, cell in enumerate(row) if cell.strip()]
     if len(filled) < 2:
-        return 0, False
+        return NO, False
     below = rest[:3]
     edges = filled[:20] + filled[20:][-3:]  # enough to judge a row of a thousand dates
+    worded = not any(is_number(row[i]) for i in edges)
 
     def under(i: int) -> list[str]:
         return [other[i] for other in below if i < len(other)]
 
     if dated := [i for i in edges if is_date(row[i])]:
-        if (
+        if not worded:
+            return DATA, False
+        wide = (
             len(dated) > 1
             and dated[1] == dated[0] + 1
             and not any(is_date(cell) for cell in under(dated[0]))
             and any(is_number(cell) for i in dated for cell in under(i))
-            and not any(is_number(row[i]) for i in edges)
-        ):
-            return 3, True
-        return int(any(is_number(row[i]) for i in edges)), False
+        )
+        return (SURE, True) if wide else (NO, False)
     prose = takewhile(lambda other: not any(map(_is_datum, other)), below)
     if any(names_date(cell) or time_unit(cell) for other in prose for cell in other):
-        return 0, False  # a title that speaks of dates, with the header still to come
-    worded = not any(is_number(row[i]) for i in edges)
+        return NO, False  # a title that speaks of dates, with the header still to come
 
     def known(i: int) -> list[str]:
         """The next cells that are not blank, as a line list may lack its first few dates."""
         cells = (other[i] for other in rest if i < len(other) and not is_blank(other[i]))
         return list(islice(cells, 3))
 
-    named = [i for i in filled if names_date(row[i]) or worded and time_unit(row[i])]
+    named = [i for i in filled if names_date(row[i]) or (worded and time_unit(row[i]))]
     if any(_is_time(cell) for i in named for cell in known(i)):
-        return 3, False
+        return SURE, False
     if worded and below:
         above_data = any(map(_is_datum, below[0][:20]))
         dates = (cell for i in edges for cell in known(i)[: 3 if above_data else 1])
         if any(map(is_date, chain(below[0][:20], dates))):
-            return 2, False
-    return 0, False
+            return LIKELY, False
+    return NO, False
 
 
 def _is_time(cell: str) -> bool:

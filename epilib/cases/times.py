@@ -13,8 +13,7 @@ from epilib.cases.cells import ISO_WEEK, MONTHS, parse_dates, plain_time, read_d
 from epilib.cases.names import fold, time_unit
 from epilib.cases.notes import DAY, moment
 from epilib.cases.selection import Selection
-
-from ..checks import Refusal
+from epilib.checks import Refusal
 
 YEAR = r"((?:1[5-9]|2[01])\d\d)"
 WEEK_WORD = r"(?:w|wk|week|kw|hafta|s|se)"
@@ -46,7 +45,8 @@ def parse_times(chosen: Selection, dayfirst: bool | None, notes: list[str]) -> T
         if re.fullmatch(YEAR, first) and unit != "day":
             notes.append("The counts are yearly: each is dated 31 December.")
             return Times(pd.DatetimeIndex(_each(chosen, _year_end, "a year, like 2020")), "YE")
-        if "month" in larger and "year" not in larger or unit == "month" and fold(first) in MONTHS:
+        lone_month = unit == "month" and fold(first) in MONTHS
+        if lone_month or ("month" in larger and "year" not in larger):
             raise Refusal(NO_YEAR)
         if _number(first, unit) is not None:
             return _numbered(chosen, unit, notes)

@@ -74,16 +74,14 @@ def _by_numbers(table: pd.DataFrame, own: set[str], notes: list[str]) -> str | N
     near = both["total"][excess.between(-1e-6, UNASSIGNED * both["total"])]
     is_own, several = fold(name) in own, (others > 0).any().sum() > 1
     exact = len(equal) == len(both)
-    if exact and (
-        is_own or several and (equal.nunique() >= SURE_COUNTS or equal.max() >= SURE_SIZE)
-    ):
+    if exact and is_own:
         return name
-    if (
-        several
-        and len(equal) > len(both) / 2
-        and equal[equal >= SURE_SIZE].nunique() >= SURE_COUNTS
-    ):
-        return name
+    if several:
+        if exact and (equal.nunique() >= SURE_COUNTS or equal.max() >= SURE_SIZE):
+            return name
+        mostly = len(equal) > len(both) / 2
+        if mostly and equal[equal >= SURE_SIZE].nunique() >= SURE_COUNTS:
+            return name
     close = several and len(near) >= 0.8 * len(both) and near.nunique() >= SURE_COUNTS
     if close and is_own:
         return name
