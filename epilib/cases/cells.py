@@ -1,5 +1,6 @@
 """Dates and numbers, each read a column at a time so that one cell can settle the others."""
 
+import functools
 import math
 import re
 import unicodedata
@@ -49,6 +50,7 @@ def bare(cell: str) -> str:
     return " ".join(re.sub("[\u200b-\u200f\ufeff\x1a]", "", cell).split()).lstrip("=").strip("'\"")
 
 
+@functools.lru_cache(maxsize=4096)  # the search for the header asks about each cell many times
 def read_date(cell: str, order: str) -> date | None:
     """Read one date. `order` ("dmy", "mdy" or "ymd") applies where the cell does not show it."""
     text = CLOCK.sub("", bare(cell))

@@ -1,5 +1,6 @@
 """What headers and labels mean, above all in English and Turkish, however they are spelt."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -91,6 +92,7 @@ def words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
+@functools.lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """Reduce a name to what its spellings share: Saudi_Arabia and SAUDI ARABIA are one."""
     return "".join(words(text))

@@ -49,7 +49,7 @@ def _note_lumps(series: pd.Series, notes: list[str]) -> None:
 
 def _note_idle_weekdays(series: pd.Series, notes: list[str]) -> None:
     """Weekdays that are zero three weeks on end, or in both weeks of a short series."""
-    if not (series == 0).any():
+    if (series == 0).sum() < 2:
         return
     daily = series.asfreq("D")
     expected = daily.rolling(7, center=True, min_periods=4).mean()
