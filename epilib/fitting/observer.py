@@ -10,7 +10,9 @@ from ..checks import Refusal
 from ..expressions import evaluate
 from ..solvers.solver import Solver
 from .counts import model_time
+from .drift import Drift
 from .unknowns import Unknowns
+from .weekdays import reported
 
 Array = np.ndarray
 Future = tuple[Array, Array] | None  # later times, and the drifting parameter's log[run, time]
@@ -20,7 +22,7 @@ class Observer:
     """At some dates or times, which begin with those of the counts."""
 
     def __init__(self, problem: Unknowns, index: pd.Index) -> None:
-        self.problem, self.index = problem, index
+        self.problem = problem
         ends = model_time(index, problem.data.index[0])
         if ends[0] < 0:
             raise Refusal(f"The model starts at t = 0, but the counts begin at {ends[0]:g}.")
@@ -28,11 +30,14 @@ class Observer:
         first = ends[0] - (ends[1] - ends[0])
         begins = np.r_[max(first, 0), ends[:-1]]
         times = np.union1d([0, begins[0]], ends)
+        # Where each count's interval lies among the solver's times.
         self.ends, self.begins = times.searchsorted(ends), times.searchsorted(begins)
         self.early = max(-first, 0)  # how much of the first interval lies before the start
         # A drifting parameter already forces short steps.
         options: dict[str, Any] = {"atol": 1e-8, "rtol": 1e-6 if problem.drift else 1e-8}
         self.solver = Solver(problem.solved, times, **options | problem.options)
+        self.calendars = {j: rhythm.calendar(index) for j, (rhythm, _) in problem.rhythms.items()}
+        # The unknowns that are values of the model, and their columns in the solver's rows.
         names = list(problem.solved.values)
         self.unknowns = [i for i, name in enumerate(problem.free) if name in names]
         self.columns = [names.index(name) for name in problem.free if name in names]
@@ -48,18 +53,23 @@ class Observer:
             changes[time, name] = Change(time, name, 0.0, size)
         ordered = tuple(changes[key] for key in sorted(changes))
         switches, table = schedule(ordered, model.parameters, rows[:, len(model.states) :])
-        if drift := problem.drift:
-            knots = np.log(values[:, problem.knots])
-            edges, logs = drift.knots, knots
-            if future:
-                edges, logs = np.r_[edges, future[0]], np.hstack([logs, future[1]])
-            begins = np.union1d(switches, edges)
-            table = table[:, switches.searchsorted(begins, "right")]
-            factors = np.exp(logs - knots[:, :1])[:, edges.searchsorted(begins, "right") - 1]
-            table[:, :, list(model.parameters).index(drift.name)] *= factors
-            # Before the start, which a delay reads, it has its first value.
-            switches, table = begins[1:], np.ascontiguousarray(table)
+        if problem.drift:
+            switches, table = self._with_drift(problem.drift, values, future, switches, table)
         return rows, switches, table
+
+    def _with_drift(
+        self, drift: Drift, values: Array, future: Future, switches: Array, table: Array
+    ) -> tuple[Array, Array]:
+        """Begin a period at each knot too, and scale the parameter by its drift since the start."""
+        edges, logs = drift.knots, np.log(values[:, self.problem.knots])
+        if future:
+            edges, logs = np.r_[edges, future[0]], np.hstack([logs, future[1]])
+        begins = np.union1d(switches, edges)
+        table = table[:, switches.searchsorted(begins, "right")]
+        factors = np.exp(logs - logs[:, :1])[:, edges.searchsorted(begins, "right") - 1]
+        table[:, :, list(self.problem.solved.parameters).index(drift.name)] *= factors
+        # Before the start, which a delay reads, it has its first value.
+        return begins[1:], np.ascontiguousarray(table)
 
     def solve(self, values: Array, future: Future = None) -> dict[str, Any]:
         """Each state and parameter as [run, time]; NaN where a run failed."""
@@ -80,6 +90,7 @@ class Observer:
             if quantity.is_Symbol and quantity.name in states:
                 path = named[quantity.name]
             else:
+                # The zeros give it a row for every run, and NaN for one that failed.
                 path = evaluate(quantity, named | {"t": self.solver.times}) + 0 * named[states[0]]
             means[:, :, j] = path[:, self.ends]
             if counted:
@@ -88,8 +99,8 @@ class Observer:
                     opening = {name: value[:, 0] for name, value in named.items()} | {"t": 0.0}
                     rate = evaluate(model.rhs[states.index(quantity.name)], opening)
                     means[:, 0, j] += self.early * rate
-        for j, (rhythm, columns) in problem.rhythms.items():
-            means[:, :, j] = rhythm.reported(means[:, :, j], values[:, columns], self.index)
+        for j, (_, columns) in problem.rhythms.items():
+            means[:, :, j] = reported(means[:, :, j], values[:, columns], *self.calendars[j])
         if "reporting" in problem.free and "reporting" not in model.symbols:
             means *= values[:, problem.names.index("reporting"), None, None]
         return means

@@ -59,10 +59,12 @@ def minimise(
     u, damping, stalls = start.clip(0, 1), 0.0, 0
     errors = residuals(u[None])[0]
     loss = float(errors @ errors)
+    slopes = None
     for _ in range(limit or 100 * u.size):
         if stop_flag()[0]:
             raise InterruptedError
-        slopes = jacobian(residuals, u)
+        if slopes is None:  # after a step that failed, they are still those of u
+            slopes = jacobian(residuals, u)
         if not slopes.any():
             break
         size = float((slopes**2).sum())
@@ -78,7 +80,7 @@ def minimise(
         best = int(losses.argmin())
         gain = loss - losses[best]
         if gain > 0:
-            u, errors, loss = trials[best], found[best], float(losses[best])
+            u, errors, loss, slopes = trials[best], found[best], float(losses[best]), None
         damping *= DAMPINGS[best] if gain > 0 else 1e4
         stalls = 0 if gain > tolerance * loss else stalls + 1
         if stalls == 3:

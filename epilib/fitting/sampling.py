@@ -1,6 +1,8 @@
 """Draws of the unknowns from their posterior, in the optimiser's coordinates."""
 
 import warnings
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -13,6 +15,9 @@ WALKERS = 64
 BURN_IN = 150  # sweeps, in each of which every walker tries a move
 KEPT, THIN = 16, 10  # so many sweeps are kept, so many apart
 ATTEMPTS = 3  # at a chain that has mixed, each three times as long as the last
+MIXED = 1.2  # the R-hat below which it has
+# Each fit's last chain, between the generator's states before and after it.
+_LAST_CHAIN: WeakKeyDictionary[Optimum, tuple[Any, Array, Any]] = WeakKeyDictionary()
 
 
 class ConvergenceWarning(UserWarning):
@@ -39,8 +44,8 @@ def _disagreement(chain: Array) -> Array:
     return np.sqrt(1 - 1 / len(chain) + between / np.maximum(within, 1e-300))
 
 
-def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
-    """Differential-evolution Metropolis, uniform within the bounds.
+def _chain(fit: Optimum, generator: np.random.Generator) -> Array:
+    """chain[sweep, walker, coordinate] by differential-evolution Metropolis, uniform within the bounds.
 
     Proposals are differences between other walkers, so they follow a ridge that a normal
     approximation at the best fit would cut across.
@@ -79,17 +84,30 @@ def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
     advance(BURN_IN)
     for attempt in range(ATTEMPTS):
         chain = np.array([advance(THIN * 3**attempt) for _ in range(KEPT)])
-        if (r_hat := _disagreement(chain)).max() < 1.2:
+        if _disagreement(chain).max() < MIXED:
             break
+    return chain
+
+
+def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
+    """The chain's points. A forecast, its score and R all ask for the same, so the last is kept."""
+    before = generator.bit_generator.state
+    last = _LAST_CHAIN.get(fit)
+    if last and last[0] == before:
+        _, chain, generator.bit_generator.state = last
     else:
+        chain = _chain(fit, generator)
+        _LAST_CHAIN[fit] = before, chain, generator.bit_generator.state
+    r_hat = _disagreement(chain)
+    if not r_hat.max() < MIXED:
         warnings.warn(
             f"The sampler has not converged: R-hat is {r_hat.max():.2f} for "
-            f"{problem.names[r_hat.argmax()]}. The bands may be too narrow; free fewer unknowns, "
+            f"{fit.problem.names[r_hat.argmax()]}. The bands may be too narrow; free fewer unknowns, "
             "or narrow their bounds.",
             ConvergenceWarning,
             stacklevel=2,
         )
-    return chain.reshape(-1, size)
+    return chain.reshape(-1, len(fit.best))
 
 
 def _normal_draws(linear: Linearised, count: int, generator: np.random.Generator) -> Array:

@@ -41,13 +41,18 @@ class Rhythm:
         self.closed = np.array([self.silent[days == day][-2:].all() for day in range(7)])
         self.closed &= not self.closed.all()
 
-    def reported(self, means: Array, factors: Array, index: pd.Index) -> Array:
-        """means[run, day] as they are reported, over an `index` that may go on past the counts."""
+    def calendar(self, index: pd.Index) -> tuple[Array, Array]:
+        """Each row's weekday, and the silent rows, of an `index` that may go on past the counts."""
         days = day_of_week(index)
-        means = means * (factors / factors.mean(axis=1, keepdims=True))[:, days]
         silent = np.r_[self.silent, self.closed[days[len(self.silent) :]]]
-        for day in np.flatnonzero(silent):
-            if day + 1 < len(index):
-                means[:, day + 1] += means[:, day]
-            means[:, day] = 0
-        return means
+        return days, np.flatnonzero(silent)
+
+
+def reported(means: Array, factors: Array, days: Array, silent: Array) -> Array:
+    """means[run, row] as they are reported, given factors[run, weekday] and a rhythm's calendar."""
+    means = means * (factors / factors.mean(axis=1, keepdims=True))[:, days]
+    for row in silent:
+        if row + 1 < len(days):
+            means[:, row + 1] += means[:, row]
+        means[:, row] = 0
+    return means

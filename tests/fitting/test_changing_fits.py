@@ -146,8 +146,18 @@ def test_draws_of_a_drift_follow_the_normal_posterior_of_a_random_walk(monkeypat
 def test_a_chain_that_has_not_mixed_says_so(monkeypatch):
     for name in ("BURN_IN", "THIN", "ATTEMPTS"):
         monkeypatch.setattr(sampling, name, 1)
-    with pytest.warns(epilib.ConvergenceWarning, match="R-hat"):
-        fit(SEIR, KNOWN[:15], "E -> I", FREE, NB, starts=1).sample(3)
+    result = fit(SEIR, KNOWN[:15], "E -> I", FREE, NB, starts=1)
+    for _ in range(2):  # the second time, the chain is one that was kept
+        with pytest.warns(epilib.ConvergenceWarning, match="R-hat"):
+            result.sample(3)
+
+
+def test_a_chain_is_run_once_for_a_seed_and_gives_the_same_draws(monkeypatch):
+    result = fit(INFLOW, [3, 1, 4, 2, 0, 2], "-> X", {"k": (0, 50)}, "poisson", starts=1)
+    other, first = result.sample(3, seed=2), result.sample(3, seed=1)
+    assert not first.equals(other)
+    monkeypatch.setattr(sampling, "_chain", None)
+    pd.testing.assert_frame_equal(result.sample(3, seed=1), first, check_exact=True)
 
 
 def test_paths_widen_with_future_transmission_and_forecast_summarises_them(drifting):
