@@ -31,8 +31,12 @@ def _later(index: pd.Index, ahead: Any) -> pd.Index:
             ends = [index[-1] + pd.offsets.MonthEnd(months * n) for n in rows]
             return pd.Index(ends, name=index.name)
         return pd.Index(index[-1] + (index[-1] - index[-2]) * rows, name=index.name)
-    dated = isinstance(index, pd.DatetimeIndex)
-    later = pd.DatetimeIndex(ahead) if dated else pd.Index(ahead, dtype=float)
+    if isinstance(index, pd.DatetimeIndex):
+        later = pd.DatetimeIndex(ahead)
+        if later.tz is None:
+            later = later.tz_localize(index.tz)
+    else:
+        later = pd.Index(ahead, dtype=float)
     increasing = later.is_monotonic_increasing and later.is_unique
     if not (len(later) and later[0] > index[-1] and increasing):
         raise Refusal(f"Forecast times must increase, from after the last count at {index[-1]}.")

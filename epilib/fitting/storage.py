@@ -7,6 +7,7 @@ A fit that uses none of these is written as version 1, which earlier releases re
 import json
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,12 +40,24 @@ def write(problem: Problem, starts: pd.DataFrame, file: str | Path) -> None:
         "options": problem.options,
         "starts": starts.to_dict("list"),
     }
+    if dated and len({time.utcoffset() for time in index}) > 1:
+        record["zone"] = str(index.tz)  # the clocks changed, so no one offset stands for it
     if problem.flexible or problem.interventions or model.infections or model.signed:
         tuning = problem.tuning._asdict() | {"smoothness": problem.tuning.smoothness._asdict()}
         record |= {"version": 2, "varying": problem.varying, "weekday": problem.weekday}
         record |= {"tuning": tuning}
     text = json.dumps(record, indent=1, ensure_ascii=False, default=float)
     files.write({Path(file): text + "\n"})
+
+
+def _index(record: dict[str, Any]) -> pd.Index:
+    if "zone" in record:
+        index = pd.to_datetime(record["dates"], utc=True).tz_convert(record["zone"])
+    elif "dates" in record:
+        index = pd.DatetimeIndex(record["dates"])
+    else:
+        index = pd.Index(record["times"])
+    return index.rename(record["index_name"])
 
 
 def read(file: str | Path) -> tuple[Problem, np.ndarray]:
@@ -61,10 +74,7 @@ def read(file: str | Path) -> tuple[Problem, np.ndarray]:
             f"version {VERSIONS[-1]}. Upgrade epilib."
         )
     try:
-        index = (
-            pd.DatetimeIndex(record["dates"]) if "dates" in record else pd.Index(record["times"])
-        )
-        data = pd.DataFrame(record["counts"], index.rename(record["index_name"]), dtype=float)
+        data = pd.DataFrame(record["counts"], _index(record), dtype=float)
         keys = ["observe", "free", "likelihood", "options"]
         keys += ["varying", "weekday"] if record["version"] == 2 else []
         problem = Problem(Model(**record["model"]), data, *(record[key] for key in keys))

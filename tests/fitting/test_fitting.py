@@ -176,6 +176,22 @@ def test_a_saved_fit_loads_whole(school, tmp_path):
             load_fit(file)
 
 
+@pytest.fixture(scope="module")
+def into_summer_time():
+    dates = pd.date_range("2021-03-24", periods=10, tz="Europe/Berlin")
+    counts = pd.Series([12, 7, 9, 15, 11, 13, 10, 24, 26, 21], dates)
+    return fit(INFLOW, counts, "-> X", {"k": (0, 50), "k@2021-03-30": (0, 50)}, starts=1)
+
+
+def test_a_fit_across_a_change_of_the_clocks_loads_whole(into_summer_time, tmp_path):
+    into_summer_time.save(file := tmp_path / "fit.json")
+    pd.testing.assert_frame_equal(load_fit(file).fitted, into_summer_time.fitted, check_freq=False)
+
+
+def test_forecast_dates_without_a_zone_are_in_that_of_the_counts(into_summer_time):
+    assert into_summer_time.forecast(["2021-04-03"]).equals(into_summer_time.forecast(1))
+
+
 def test_a_fit_saved_in_format_1_still_opens():
     result = load_fit(Path(__file__).parents[1] / "data" / "fit_version_1.json")
     assert result.estimates["beta"] == pytest.approx(1.6692, abs=5e-5)
