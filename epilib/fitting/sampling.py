@@ -1,6 +1,8 @@
 """Draws of the unknowns from their posterior, in the optimiser's coordinates."""
 
 import warnings
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -9,7 +11,13 @@ from .optimum import Optimum
 from .smoothing import Linearised
 
 Array = np.ndarray
-WALKERS, BURN_IN, KEPT, THIN, ATTEMPTS = 64, 150, 16, 10, 3
+WALKERS = 64
+BURN_IN = 150  # sweeps, in each of which every walker tries a move
+KEPT, THIN = 16, 10  # so many sweeps are kept, so many apart
+ATTEMPTS = 3  # at a chain that has mixed, each three times as long as the last
+MIXED = 1.2  # the R-hat below which it has
+# Each fit's last chain, between the generator's states before and after it.
+_LAST_CHAIN: WeakKeyDictionary[Optimum, tuple[Any, Array, Any]] = WeakKeyDictionary()
 
 
 class ConvergenceWarning(UserWarning):
@@ -36,8 +44,8 @@ def _disagreement(chain: Array) -> Array:
     return np.sqrt(1 - 1 / len(chain) + between / np.maximum(within, 1e-300))
 
 
-def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
-    """Differential-evolution Metropolis, uniform within the bounds.
+def _chain(fit: Optimum, generator: np.random.Generator) -> Array:
+    """chain[sweep, walker, coordinate] by differential-evolution Metropolis, uniform within the bounds.
 
     Proposals are differences between other walkers, so they follow a ridge that a normal
     approximation at the best fit would cut across.
@@ -46,9 +54,8 @@ def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
 
     def cost(u: Array) -> Array:
         inside = ((u >= 0) & (u <= 1)).all(axis=1)
-        return np.where(
-            inside, fit.excess((problem.residuals(u.clip(0, 1)) ** 2).sum(axis=1)), np.inf
-        )
+        losses = (problem.residuals(u.clip(0, 1)) ** 2).sum(axis=1)
+        return np.where(inside, fit.excess(losses), np.inf)
 
     slopes = jacobian(problem.residuals, fit.best)
     slopes /= (fit.sigma or 1e-12) if problem.free_scale else 1
@@ -57,9 +64,10 @@ def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
     for _ in range(30):  # draw the poor starts in towards the best fit
         u = (fit.best + cloud).clip(0, 1)
         costs = cost(u)
-        cloud[~(costs < 3 * size + 10)] /= 2
-        if (costs < 3 * size + 10).all():
+        good = costs < 3 * size + 10
+        if good.all():
             break
+        cloud[~good] /= 2
 
     def advance(sweeps: int) -> Array:
         half = WALKERS // 2
@@ -76,37 +84,57 @@ def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
     advance(BURN_IN)
     for attempt in range(ATTEMPTS):
         chain = np.array([advance(THIN * 3**attempt) for _ in range(KEPT)])
-        if (r_hat := _disagreement(chain)).max() < 1.2:
+        if _disagreement(chain).max() < MIXED:
             break
+    return chain
+
+
+def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
+    """The chain's points. A forecast, its score and R all ask for the same, so the last is kept."""
+    before = generator.bit_generator.state
+    last = _LAST_CHAIN.get(fit)
+    if last and last[0] == before:
+        _, chain, generator.bit_generator.state = last
     else:
+        chain = _chain(fit, generator)
+        _LAST_CHAIN[fit] = before, chain, generator.bit_generator.state
+    r_hat = _disagreement(chain)
+    if not r_hat.max() < MIXED:
         warnings.warn(
             f"The sampler has not converged: R-hat is {r_hat.max():.2f} for "
-            f"{problem.names[r_hat.argmax()]}. The bands may be too narrow; free fewer unknowns, "
+            f"{fit.problem.names[r_hat.argmax()]}. The bands may be too narrow; free fewer unknowns, "
             "or narrow their bounds.",
             ConvergenceWarning,
             stacklevel=2,
         )
-    return chain.reshape(-1, size)
+    return chain.reshape(-1, len(fit.best))
 
 
-def _by_linearising(fit: Optimum, count: int, generator: np.random.Generator) -> Array:
-    """Draw a smoothness, then the unknowns from the normal posterior of the linearised counts.
-
-    Growth compounds, so such a draw strays from its counts. Newton steps bring it back to them.
-    """
-    problem, moving = fit.problem, fit.problem.shaping
-    linear = Linearised(problem, fit.best)
-    grid, logs, _ = linear.evidence(problem.tuning.smoothness.jumps)
+def _normal_draws(linear: Linearised, count: int, generator: np.random.Generator) -> Array:
+    """Draw a smoothness, then the shaping unknowns from the normal posterior under it."""
+    grid, logs, _ = linear.evidence(linear.problem.tuning.smoothness.jumps)
     chances = np.cumsum(np.exp(logs - logs.max()))
     chosen = np.searchsorted(chances, (np.arange(count) + 0.5) / count * chances[-1])
-    chosen, aims = generator.permutation(chosen), generator.normal(size=(count, moving.sum()))
+    chosen = generator.permutation(chosen)
+    draws = generator.normal(size=(count, linear.moving.sum()))
     for i in np.unique(chosen):
         mean, precision = linear.posterior(grid[i])
         # Scaled first, since the precisions of knots and of initial values differ vastly.
         units = np.diag(precision) ** -0.5
         sizes, axes = np.linalg.eigh(units[:, None] * precision * units)
         root = axes * np.maximum(sizes, 1e-14) ** -0.5 @ axes.T * units
-        aims[chosen == i] = mean + aims[chosen == i] @ root
+        draws[chosen == i] = mean + draws[chosen == i] @ root
+    return draws
+
+
+def _by_linearising(fit: Optimum, count: int, generator: np.random.Generator) -> Array:
+    """Draws from the posterior of the linearised counts.
+
+    Growth compounds, so such a draw strays from its counts. Newton steps bring it back to them.
+    """
+    problem, moving = fit.problem, fit.problem.shaping
+    linear = Linearised(problem, fit.best)
+    aims = _normal_draws(linear, count, generator)
     levels = linear.levels + (aims - fit.best[moving]) @ linear.slopes.T
 
     precision = linear.posterior(problem.tuning.smoothness)[1]
@@ -130,7 +158,7 @@ def _by_linearising(fit: Optimum, count: int, generator: np.random.Generator) ->
             ConvergenceWarning,
             stacklevel=2,
         )
-    if 0 < astray.size < count:
+    if 0 < astray.size < count:  # copies of settled draws take their place
         u[astray] = u[generator.choice(np.setdiff1d(np.arange(count), astray), astray.size)]
     return u
 
