@@ -7,7 +7,7 @@ from typing import Any
 from ..checks import Refusal
 from ..model import Model
 from ..parallel import Progress
-from ..solvers.solver import History
+from ..solvers.history import History
 from .drift import WEEKS
 from .problem import Problem
 from .result import Fit
