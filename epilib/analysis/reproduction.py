@@ -21,6 +21,7 @@ from .disease_free import (
     special_cases,
 )
 from .effective import along
+from .factors import factor
 from .infection import Infection, infection
 from .totals import with_totals
 
@@ -103,7 +104,7 @@ def _linearised(
                 V[classes.index(flow.source), j] += slope
             if flow.target in classes:
                 (F if new else V)[classes.index(flow.target), j] += slope if new else -slope
-    return F.applyfunc(sympy.factor).as_immutable(), V.applyfunc(sympy.factor).as_immutable()
+    return F.applyfunc(factor).as_immutable(), V.applyfunc(factor).as_immutable()
 
 
 def _symbolic(model: Model, found: Threshold) -> Matrices | None:
@@ -151,20 +152,20 @@ def next_generation(model: Model) -> tuple[sympy.Matrix, sympy.Matrix]:
 
 
 def _radii(F: sympy.Matrix, V: sympy.Matrix, classes: list[str]) -> list[sympy.Expr] | None:
-    if sympy.factor(V.det(method="berkowitz")) == 0:
+    if factor(V.det(method="berkowitz")) == 0:
         raise Refusal(
             f"R0 is unbounded: the infected in {', '.join(classes)} never leave. Add recovery or death."
         )
     entered = [i for i in range(F.rows) if any(F.row(i))]
-    K = (F * V.LUsolve(sympy.eye(V.rows)[:, entered]))[entered, :].applyfunc(sympy.factor)
+    K = (F * V.LUsolve(sympy.eye(V.rows)[:, entered]))[entered, :].applyfunc(factor)
     radii = []
     for block in K.strongly_connected_components():
         part = K[block, block]
         trace = part.trace()
-        if (part * part - trace * part).applyfunc(sympy.factor).is_zero_matrix:  # rank one
-            radii.append(sympy.factor(trace))
+        if (part * part - trace * part).applyfunc(factor).is_zero_matrix:  # rank one
+            radii.append(factor(trace))
         elif part.rows == 2:
-            half, cross = (part[0, 0] - part[1, 1]) / 2, sympy.factor(part[0, 1] * part[1, 0])
+            half, cross = (part[0, 0] - part[1, 1]) / 2, factor(part[0, 1] * part[1, 0])
             radii.append(trace / 2 + sympy.sqrt(half**2 + cross))
         else:
             return None

@@ -9,6 +9,7 @@ from sympy.polys.matrices import DomainMatrix
 
 from ..expressions import TIME, exact, undelayed
 from ..model import Flow
+from .factors import factor
 
 Point = dict[sympy.Symbol, sympy.Expr]
 Weights = dict[str, sympy.Expr]
@@ -97,15 +98,15 @@ def _eliminate_lumped(equations: list[sympy.Expr], free: list[sympy.Symbol]) -> 
     """
     lumps: Point = {}
 
-    def lump(factor: sympy.Expr) -> sympy.Expr:
-        if factor.has(*free) or not factor.is_Add:
-            return factor
-        sign = -1 if factor.could_extract_minus_sign() else 1
-        return sign * lumps.setdefault(sympy.factor_terms(sign * factor), sympy.Dummy())
+    def lump(size: sympy.Expr) -> sympy.Expr:
+        if size.has(*free) or not size.is_Add:
+            return size
+        sign = -1 if size.could_extract_minus_sign() else 1
+        return sign * lumps.setdefault(sympy.factor_terms(sign * size), sympy.Dummy())
 
     collected = (sympy.collect(e.expand(), free, evaluate=False) for e in equations)
     lumped = [sympy.Add(*(lump(f) * term for term, f in terms.items())) for terms in collected]
-    spelt = {symbol: factor for factor, symbol in lumps.items()}
+    spelt = {symbol: size for size, symbol in lumps.items()}
     found = [{x: v.xreplace(spelt) for x, v in s.items()} for s in _eliminate(lumped, free)]
     symbols = sorted(sympy.Tuple(*equations).free_symbols, key=str)
     probe = {s: sympy.Rational(sympy.prime(i + 20), 97) for i, s in enumerate(symbols)}
@@ -118,7 +119,7 @@ def _eliminate(equations: list[sympy.Expr], free: list[sympy.Symbol]) -> list[Po
 
     On compartmental models this ends in a moment where a Gröbner basis takes minutes.
     """
-    numerators = [sympy.numer(sympy.factor(e)) for e in equations]
+    numerators = [sympy.numer(factor(e)) for e in equations]
     products = [
         [f.base if f.is_Pow else f for f in sympy.Mul.make_args(n) if f.has(*free)]
         for n in sorted(numerators, key=sympy.count_ops)
@@ -146,8 +147,8 @@ def _eliminate(equations: list[sympy.Expr], free: list[sympy.Symbol]) -> list[Po
     offset = rest.pop(i).xreplace({x: 0})
     value, solutions = -offset / slope, []
     for found in _eliminate([e.xreplace({x: value}) for e in rest], [y for y in free if y != x]):
-        if sympy.factor(slope.xreplace(found)) != 0:
-            solutions.append(found | {x: sympy.factor(value.xreplace(found))})
+        if factor(slope.xreplace(found)) != 0:
+            solutions.append(found | {x: factor(value.xreplace(found))})
     if not safe and offset.has(*free):
         solutions += _eliminate([slope, offset, *rest], free)
     return solutions
@@ -177,7 +178,7 @@ def freedom(family: Point) -> list[sympy.Symbol]:
 
 @functools.lru_cache(maxsize=4096)
 def _short(formula: sympy.Expr) -> sympy.Expr:
-    return sympy.factor(formula) if sympy.count_ops(formula) < 16 else formula
+    return factor(formula) if sympy.count_ops(formula) < 16 else formula
 
 
 def tidy(formulas: Mapping[str, sympy.Expr], given: Point) -> dict[str, sympy.Expr]:

@@ -13,6 +13,7 @@ import sympy
 from scipy.optimize import linear_sum_assignment
 
 from ..model import Model
+from .factors import factor
 from .infection import Infection, names_in
 from .rates import parameters_of, rates_of
 
@@ -89,7 +90,7 @@ def _filled(expression: Any, given: tuple[tuple[sympy.Symbol, sympy.Expr], ...])
         if isinstance(entry, sympy.Max):
             return sympy.Max(*map(fill, entry.args), evaluate=False)
         filled = entry.xreplace(dict(given))
-        return filled if entry.is_Add else sympy.factor(filled)
+        return filled if entry.is_Add else factor(filled)
 
     return expression.applyfunc(fill) if expression.is_Matrix else fill(expression)
 
