@@ -121,6 +121,17 @@ def undelayed(expression: Any) -> Any:
     return expression.xreplace({lag: sympy.Symbol(lag.name) for lag in lags})
 
 
+@functools.lru_cache(maxsize=4096)
+def names_in(expression: sympy.Expr) -> frozenset[str]:
+    """The names that an expression uses, delayed or not."""
+    return frozenset(symbol.name for symbol in undelayed(expression).free_symbols)
+
+
+def delays_in(expression: sympy.Expr) -> set[sympy.Expr]:
+    """The tau of each `I(t - tau)`."""
+    return {TIME - lag.args[0] for lag in expression.atoms(AppliedUndef)}
+
+
 def exact(expression: Any) -> Any:
     """Turn decimals into the fractions they stand for, so that equal terms cancel."""
 

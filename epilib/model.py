@@ -4,7 +4,6 @@ import copy
 import functools
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
@@ -12,14 +11,12 @@ import numpy as np
 import pandas as pd
 import sympy
 from sympy.core.function import AppliedUndef
-from sympy.utilities.iterables import connected_components
 
 from . import checks, overview, pairing, runs, strata
 from .changes import read_changes
 from .checks import Refusal
-from .expressions import TIME, as_text, evaluate, parse, undelayed
-
-_ARROW = re.compile(r"\s*(\w*)\s*(?:->|→)\s*(\w*)\s*")
+from .expressions import TIME, as_text, evaluate, undelayed
+from .flows import ARROW, Flow, Reader, arrow_text, linked
 
 
 class _Unchanged:
@@ -30,25 +27,6 @@ class _Unchanged:
 
 
 _UNCHANGED: Any = _Unchanged()
-
-
-@dataclass(frozen=True)
-class Flow:
-    """A transfer between states; a missing end is the world outside the model."""
-
-    source: str | None
-    target: str | None
-    law: sympy.Expr  # as declared
-    rate: sympy.Expr  # with the derived quantities written out
-
-    def __str__(self) -> str:
-        return f"{self.source or ''} -> {self.target or ''}".strip()
-
-
-def linked(states: Iterable[str], flows: Iterable[Flow]) -> list[list[str]]:
-    """The groups of states that transfers join."""
-    edges = [(flow.source, flow.target) for flow in flows if flow.source and flow.target]
-    return connected_components((list(states), edges))
 
 
 class Model:
@@ -120,15 +98,14 @@ class Model:
         self._parameters = {k: self._parameter(k, v) for k, v in parameters.items()}
         self._change_text = checks.mapping("changes", changes, "{'beta@30': '-40%'}")
         self.changes = read_changes(self._change_text, parameters, self.signed)
+
         self._derived_text, self._flow_text = dict(derived), list(flows)
-        self.symbols = MappingProxyType(
-            {k: sympy.Symbol(k) for k in (*states, *parameters, *derived, "t")}
-        )
-        self.derived: dict[str, sympy.Expr] = {}  # as declared
-        self._written_out: dict[sympy.Symbol, sympy.Expr] = {}
-        for key in derived:
-            self._derive(key, ())
-        self.flows = tuple(self._flow(text) for text in flows)
+        self._reader = Reader(states, parameters, derived, [c.parameter for c in self.changes])
+        self.symbols = MappingProxyType(self._reader.symbols)
+        self.derived = self._reader.derived
+        self.flows = tuple(self._reader.flow(text) for text in flows)
+        self.rhs = sympy.ImmutableMatrix([self.net_flow(state) for state in states])
+
         self.infected = tuple(
             checks.known("state", k, states, "infected") for k in _listed(infected)
         )
@@ -140,20 +117,21 @@ class Model:
             checks.known("name", key, self.symbols, "labels"): _label(key, label)
             for key, label in checks.mapping("labels", labels, "{'beta': 'transmission'}").items()
         }
-        self.rhs = sympy.ImmutableMatrix([self.net_flow(state) for state in states])
-        terms = set().union(*(flow.rate.atoms(AppliedUndef) for flow in self.flows))
-        found = sorted(terms, key=str)
-        self.lags = tuple(lag for lag in found if lag.name in states)  # the terms I(t - tau)
+
+        delayed = set().union(*(flow.rate.atoms(AppliedUndef) for flow in self.flows))
+        lags = sorted(delayed, key=str)
+        self.lags = tuple(lag for lag in lags if lag.name in states)  # the terms I(t - tau)
         self.delays = tuple(TIME - lag.args[0] for lag in self.lags)
         # The terms beta(t - tau), for a parameter that an intervention changes.
-        self.lagged_parameters = tuple(lag for lag in found if lag.name in parameters)
+        self.lagged_parameters = tuple(lag for lag in lags if lag.name in parameters)
         for change in self.changes:
             if any(delay.has(self.symbols[change.parameter]) for delay in self.delays):
                 raise Refusal(f"{change.parameter} sets a delay, which must stay constant.")
+        self._check_delays()
+
         # Models with one structure differ only in their numbers, and share compiled code.
         texts = self._derived_text, self._flow_text, self.lagged_parameters
         self.structure = repr((list(states), list(parameters), *texts))
-        self._check_delays()
 
     @classmethod
     def from_equations(
@@ -189,7 +167,9 @@ class Model:
         >>> sorted(sis.declaration["flows"])
         ['I -> S: I*g', 'S -> I: I*S*b']
         """
-        _check_names(states=states, equations={} if isinstance(equations, Mapping) else equations)
+        _check_names(states=states)
+        if not isinstance(equations, Mapping):
+            raise Refusal(f"equations must map names to values, not be {equations!r}.")
         for state in equations:
             checks.known("state", state, states, "equations")
         if missing := [state for state in states if state not in equations]:
@@ -264,9 +244,10 @@ class Model:
         # A run ends a rounding error below zero; such a row may still start the next.
         noise = min(1e-8 * sum(self._states.values()), 1e-5)
         for name, value in values.items():
-            if checks.known("parameter or state", name, self.values) in self._parameters:
+            if name in self._parameters:
                 new._parameters[name] = self._parameter(name, value)
             else:
+                checks.known("parameter or state", name, self.values)
                 value = checks.number(name, value, signed=True)
                 new._states[name] = 0.0 if -noise < value < 0 else checks.number(name, value)
         new._check_delays()
@@ -296,7 +277,7 @@ class Model:
         """
         if name in self.symbols:
             raise Refusal(f"The name {name!r} is taken; give the counter another.")
-        if _ARROW.fullmatch(rate):
+        if ARROW.fullmatch(rate):
             chosen = self.flows_between(rate)
             texts = zip(self.flows, self._flow_text, strict=True)
             rate = " + ".join(f"({text.partition(':')[2]})" for f, text in texts if f in chosen)
@@ -370,9 +351,8 @@ class Model:
         >>> [flow.rate for flow in SIQRV.flows_between("I -> R")]
         [I*gamma]
         """
-        ends = self._ends(arrow, arrow)
-        arrows = dict.fromkeys(map(str, self.flows))
-        checks.known("flow", f"{ends[0] or ''} -> {ends[1] or ''}".strip(), arrows)
+        ends = self._reader.ends(arrow, arrow)
+        checks.known("flow", arrow_text(*ends), dict.fromkeys(map(str, self.flows)))
         return [flow for flow in self.flows if (flow.source, flow.target) == ends]
 
     def net_flow(self, state: str, written_out: bool = True) -> sympy.Expr:
@@ -384,8 +364,14 @@ class Model:
         >>> SIQRV.net_flow("Q")
         I*k - Q*b - Q*gamma
         """
-        signs = (((f.target == state) - (f.source == state), f) for f in self.flows)
-        return sympy.Add(*(s * (f.rate if written_out else f.law) for s, f in signs if s))
+        terms = []
+        for flow in self.flows:
+            rate = flow.rate if written_out else flow.law
+            if flow.target == state:
+                terms.append(rate)
+            elif flow.source == state:
+                terms.append(-rate)
+        return sympy.Add(*terms)
 
     def jacobian(self) -> sympy.Matrix:
         """The Jacobian of the right-hand side, with any delay set to zero.
@@ -406,10 +392,10 @@ class Model:
         beta/N
         """
         if isinstance(text, str):
-            text = self._parse(text)
+            text = self._reader.law(text)
         if not hasattr(text, "xreplace"):
             return text
-        return text.xreplace(self._written_out)
+        return self._reader.written_out(text)
 
     def evaluate(self, expression: Any, at: Any = None, /, **values: Any) -> Any:
         """The value of text, an expression or a matrix at the model's values.
@@ -433,18 +419,6 @@ class Model:
             raise Refusal(f"{expression} is undefined at these values; is a rate zero?")
         return result
 
-    def _derive(self, name: str, pending: tuple[str, ...]) -> None:
-        if name in pending:
-            raise Refusal(f"Derived quantities form a circle: {' -> '.join((*pending, name))}.")
-        if name in self.derived:
-            return
-        text = self._derived_text[name]
-        for used in re.findall(r"\w+", str(text)):
-            if used in self._derived_text:
-                self._derive(used, (*pending, name))
-        self.derived[name] = self._parse(text)
-        self._written_out[self.symbols[name]] = self.expression(self.derived[name])
-
     def _parameter(self, name: str, value: Any) -> float:
         value = checks.number(name, value, signed=True)
         if value < 0 and name not in self.signed:
@@ -453,54 +427,6 @@ class Model:
                 f"model with signed=[{name!r}]."
             )
         return value
-
-    def _parse(self, text: str) -> sympy.Expr:
-        lone = {}
-
-        def delayed(name: str, time: sympy.Expr) -> sympy.Expr:
-            time, quantity = self.expression(time), self.expression(self.symbols[name])
-            constant = {s.name for s in (TIME - time).free_symbols} <= self._parameters.keys()
-            if not constant or quantity.atoms(AppliedUndef):
-                raise _unreadable_delay(name, time)
-            if name in self._parameters:
-                lone[name] = time
-            moving = [*self._states, *(change.parameter for change in self.changes)]
-            earlier = {self.symbols[k]: sympy.Function(k)(time) for k in moving} | {TIME: time}
-            if time == TIME or not quantity.has(*earlier):
-                return self.symbols[name]
-            return quantity.xreplace(earlier)
-
-        law = parse(text, self.symbols, delayed)
-        lagged = {lag.args[0] for lag in law.atoms(AppliedUndef) if lag.name in self._states}
-        for name, time in lone.items():
-            if time not in lagged:  # k(t - 5) on its own is likelier a product that lacks its *
-                raise _unreadable_delay(name, time)
-        return law
-
-    def _ends(self, arrow: str, text: str) -> tuple[str | None, str | None]:
-        match = _ARROW.fullmatch(arrow)
-        if not match or match[1] == match[2]:
-            raise Refusal(
-                f"Cannot read the flow {text!r}. Write 'S -> I: rate' between two different "
-                "states, '-> S: rate' for arrivals or 'S ->: rate' for departures."
-            )
-        source, target = (
-            checks.known("state", end, self._states, repr(text)) if end else None
-            for end in match.groups()
-        )
-        return source, target
-
-    def _flow(self, text: str) -> Flow:
-        if not isinstance(text, str):
-            raise Refusal(f"The flow {text!r} must be text. Put it in quotation marks.")
-        arrow, colon, rate = text.partition(":")
-        if "->" in rate or "→" in rate:
-            raise Refusal(
-                f"The flow {text!r} has two arrows. Is a comma missing between two flows?"
-            )
-        source, target = self._ends(arrow if colon else "", text)
-        law = self._parse(rate.strip())
-        return Flow(source, target, law, self.expression(law))
 
     def _check_delays(self) -> None:
         for delay in set(self.delays):
@@ -536,13 +462,6 @@ def _label(name: str, label: Any) -> tuple[str, ...]:
             f"The label of {name} must be its meaning, or (meaning, unit), not {label!r}."
         )
     return (*label, "")[:2]
-
-
-def _unreadable_delay(name: str, time: sympy.Expr) -> Refusal:
-    return Refusal(
-        f"Cannot read {name}({time}). A delayed state is written I(t - tau), with a constant "
-        f"delay, and a delayed parameter stands beside one. For a product write {name}*(...)."
-    )
 
 
 def _check_names(**groups: Iterable[str]) -> None:

@@ -4,9 +4,8 @@ import functools
 from typing import NamedTuple
 
 import sympy
-from sympy.core.function import AppliedUndef
 
-from .expressions import TIME, exact, undelayed
+from .expressions import TIME, delays_in, exact, names_in
 from .model import Flow, Model
 
 
@@ -30,22 +29,19 @@ class Stay(NamedTuple):
         return length if model.evaluate(length) > 0 else None
 
 
-def delays_in(rate: sympy.Expr) -> set[sympy.Expr]:
-    return {TIME - lag.args[0] for lag in rate.atoms(AppliedUndef)}
-
-
 def _shifted(rate: sympy.Expr, wait: sympy.Expr, states: tuple[str, ...]) -> sympy.Expr:
     earlier = {sympy.Symbol(name): sympy.Function(name)(TIME - wait) for name in states}
     return rate.xreplace(earlier | {TIME: TIME - wait})
 
 
 def _constant(expression: sympy.Expr, states: tuple[str, ...]) -> bool:
-    return not undelayed(expression).has(TIME, *map(sympy.Symbol, states))
+    return names_in(expression).isdisjoint([TIME.name, *states])
 
 
 def _share_and_wait(
     rate: sympy.Expr, entry: sympy.Expr, states: tuple[str, ...]
 ) -> tuple[sympy.Expr, sympy.Expr] | None:
+    """Read `rate` as a constant share of the `entry` of a wait ago, if it is one."""
     waits = {late - early for late in delays_in(rate) for early in {0, *delays_in(entry)}}
     for wait in sorted(waits, key=str):
         share = sympy.factor(exact(rate / _shifted(entry, wait, states)))
