@@ -26,15 +26,13 @@ class Refusal(ValueError):
     def _render_traceback_(self) -> list[str]:
         """What IPython shows: the user's own last line and the message, without our frames."""
         library = os.path.dirname(__file__) + os.sep
-        frames = traceback.extract_tb(self.__traceback__)
-        own = [
-            f
-            for f in frames
-            if not f.filename.startswith(library) and "-packages" not in f.filename
-        ]
-        lines = [
-            f"In line {f.lineno}: {f.line}" for f in own[-1:] if f.line and f.line[:6] != "raise "
-        ]
+        lines = []
+        for frame in reversed(traceback.extract_tb(self.__traceback__)):
+            if frame.filename.startswith(library) or "-packages" in frame.filename:
+                continue
+            if frame.line and not frame.line.startswith("raise "):
+                lines.append(f"In line {frame.lineno}: {frame.line}")
+            break
         return ["\n".join([*lines, f"{type(self).__name__}: {self}"])]
 
 

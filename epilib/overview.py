@@ -78,7 +78,7 @@ def equations(rows: Sequence[tuple[str, str]], total: int, whole: str) -> str:
 
 def label(model: "Model", name: str) -> tuple[str, str]:
     """A name's meaning and unit, as Markdown."""
-    meaning, unit, *_ = *model.labels.get(name, ()), "", ""
+    meaning, unit = model.labels.get(name, ("", ""))
     if name in model.states:
         unit = unit or model.unit
     return escaped(meaning or ""), escaped(unit or "")

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import sympy
 from sympy.core.function import AppliedUndef
 
-from .expressions import TIME, exact, parse, undelayed
+from .expressions import TIME, delays_in, exact, names_in, parse, undelayed
+from .flows import Ends, arrow_text
 
 if TYPE_CHECKING:
     from .model import Model
 
-Ends = tuple[str | None, str | None]
 Equations = Mapping[str, sympy.Expr]
 Test = Callable[[sympy.Expr], bool]
 
@@ -60,6 +60,7 @@ def terms(expression: sympy.Expr, varies: Test, fully: bool = False) -> list[sym
 
 
 def size_and_shape(term: sympy.Expr, varies: Test) -> tuple[sympy.Expr, sympy.Expr]:
+    """The constant factors of a term, and those that vary: beta/N and S*I."""
     factors = sympy.Mul.make_args(term)
     shape = sympy.Mul(*filter(varies, factors))
     return sympy.Mul(*(f for f in factors if not varies(f))), shape
@@ -80,11 +81,11 @@ class _Pairing:
         self.diverted: set[Ends] = set()  # births that go to another class
 
         # A class that is felt has the first claim on a loss, before a counter of the same flow.
-        used = undelayed(self._written_out(sympy.Tuple(*equations.values()))).free_symbols
+        used = names_in(self._written_out(sympy.Tuple(*equations.values())))
         ill = model.infected
-        self.gains.sort(key=lambda g: (g.state not in ill, model.symbols[g.state] not in used))
+        self.gains.sort(key=lambda g: (g.state not in ill, g.state not in used))
         self.losses.sort(key=lambda loss: (not self._can_leave(loss), loss.state in ill))
-        for whole in (True, False):
+        for whole in (True, False):  # equal terms first, and shares of what is left
             self.gains = [gain for gain in self.gains if not self._pair(gain, whole)]
 
         for gain in self.gains:
@@ -98,16 +99,18 @@ class _Pairing:
 
     @property
     def score(self) -> tuple[int, int]:
-        return sum(map(all, self.flows)) + len(self.diverted), len(self.diverted)
+        """How many terms found a partner. Diverted births break a tie."""
+        transfers = sum(1 for source, target in self.flows if source and target)
+        return transfers + len(self.diverted), len(self.diverted)
 
     def _written_out(self, expression: sympy.Expr) -> sympy.Expr:
         return self.model.expression(undelayed(expression))
 
     def varies(self, expression: sympy.Expr) -> bool:
-        used = undelayed(self._written_out(expression)).free_symbols
-        return any(symbol.name in self.model.states for symbol in used)
+        return not names_in(self._written_out(expression)).isdisjoint(self.model.states)
 
     def _read(self, name: str, equation: sympy.Expr, fully: bool) -> None:
+        """Sort the terms of one state's equation into gains and losses."""
         own, sizes = self.model.symbols[name], defaultdict(list)
         for written in sympy.Add.make_args(equation):
             parts = [size_and_shape(t, self.varies) for t in terms(written, self.varies, fully)]
@@ -120,18 +123,17 @@ class _Pairing:
                 sizes[shape].append(size)
         for shape, listed in sizes.items():
             for size in _tidy(listed, self._lost, own=shape == own):
-                terms_of_sign, size = (
-                    (self.losses, -size) if self._lost(size) else (self.gains, size)
-                )
-                terms_of_sign.append(
-                    _Term(name, sympy.factor_terms(size) if size.is_Add else size, shape)
-                )
+                side = self.gains
+                if self._lost(size):
+                    side, size = self.losses, -size
+                side.append(_Term(name, sympy.factor_terms(size) if size.is_Add else size, shape))
 
     def _lost(self, size: sympy.Expr) -> bool:
         """By the written sign, unless a bracket hides it."""
         if not size.has(sympy.Add) or (size.has(TIME) and not size.is_Add):
             return negative(size)
-        return (self.model.evaluate(size) or -negative(size)) < 0
+        value = self.model.evaluate(size)
+        return value < 0 if value else negative(size)
 
     def _can_leave(self, loss: _Term) -> bool:
         """Whether a loss stops when its class is empty, or ends a delay."""
@@ -193,22 +195,29 @@ def arrows(unpaired: "Model") -> dict[str, sympy.Expr]:
 
     An abbreviation is written out only if that pairs more terms, as for k_1 = sigma + mu.
     """
-    texts = dict(zip(unpaired.states, unpaired.declaration["flows"], strict=True))
-    equations = {
-        state: parse(text.partition(":")[2], unpaired.symbols, lambda k, t: sympy.Function(k)(t))
-        for state, text in texts.items()
-    }
-    everything = {unpaired.symbols[k]: unpaired.expression(k) for k in unpaired.derived}
-    everything = {k: v for k, v in everything.items() if not v.atoms(AppliedUndef)}
-    states = [unpaired.symbols[name] for name in unpaired.states]
-    constants = {k: v for k, v in everything.items() if not v.has(*states)}
-    spellings: tuple[dict[sympy.Symbol, sympy.Expr], ...] = ({}, constants, everything)
-    flows = find_flows(
-        unpaired, *({k: e.xreplace(spelt) for k, e in equations.items()} for spelt in spellings)
-    )
-    order = [None, *unpaired.states]
+    equations = {}
+    for state, text in zip(unpaired.states, unpaired.declaration["flows"], strict=True):
+        # Read again, for the model has already written out its delayed abbreviations.
+        right = text.partition(":")[2]
+        equations[state] = parse(right, unpaired.symbols, lambda k, t: sympy.Function(k)(t))
+
+    constants, everything = {}, {}
+    for name in unpaired.derived:
+        meaning = unpaired.expression(name)
+        if not delays_in(meaning):
+            everything[unpaired.symbols[name]] = meaning
+            if names_in(meaning).isdisjoint(unpaired.states):
+                constants[unpaired.symbols[name]] = meaning
+    versions = [equations]
+    for spelt in (constants, everything):
+        version = {state: equation.xreplace(spelt) for state, equation in equations.items()}
+        if version not in versions:
+            versions.append(version)
+
+    flows = find_flows(unpaired, *versions)
+    order = [None, *unpaired.states]  # arrivals first, departures last
     ends = sorted(flows, key=lambda e: (e[1] is None, order.index(e[0]), order.index(e[1])))
-    return {f"{s or ''} -> {t or ''}".strip(): flows[s, t] for s, t in ends}
+    return {arrow_text(source, target): flows[source, target] for source, target in ends}
 
 
 def _tidy(sizes: list[sympy.Expr], lost: Test, own: bool) -> list[sympy.Expr]:

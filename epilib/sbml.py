@@ -10,6 +10,9 @@ from sympy.core.function import AppliedUndef
 from .expressions import TIME
 from .model import Model
 
+# The operations that libsbml does not call FUNCTION_ and then SymPy's name.
+_RENAMED = {"Add": "PLUS", "Mul": "TIMES", "Pow": "POWER", "log": "FUNCTION_LN"}
+
 
 def to_sbml(model: Model, file: str | Path | None = None) -> str:
     """The model as SBML text, which is also written to `file` if one is given.
@@ -35,6 +38,7 @@ def to_sbml(model: Model, file: str | Path | None = None) -> str:
     ids: dict[str, str] = {}
 
     def add(element: Any, name: str, **attributes: Any) -> Any:
+        """Give an element its name, an ASCII identifier that is not taken, and its attributes."""
         identifier = re.sub(
             "[^A-Za-z0-9_]", lambda match: f"u{ord(match[0]):x}", name.replace(" ", "_")
         )
@@ -59,9 +63,9 @@ def to_sbml(model: Model, file: str | Path | None = None) -> str:
             node.setType(libsbml.AST_FUNCTION_DELAY)
             children = model.symbols[expression.name], TIME - children[0]
         else:
-            kinds = {"Add": "PLUS", "Mul": "TIMES", "Pow": "POWER", "log": "FUNCTION_LN"}
             name = type(expression).__name__
-            node.setType(getattr(libsbml, f"AST_{kinds.get(name, f'FUNCTION_{name.upper()}')}"))
+            kind = _RENAMED.get(name, f"FUNCTION_{name.upper()}")
+            node.setType(getattr(libsbml, f"AST_{kind}"))
         for child in children:
             node.addChild(tree(child))
         return node
@@ -81,9 +85,10 @@ def to_sbml(model: Model, file: str | Path | None = None) -> str:
         rule.setMath(tree(law))
     for number, flow in enumerate(model.flows, 1):
         reaction = add(out.createReaction(), f"flow {number}", Reversible=False)
-        for state, join in (flow.source, reaction.addReactant), (flow.target, reaction.addProduct):
-            if state:
-                join(out.getSpecies(ids[state]), 1.0)
+        if flow.source:
+            reaction.addReactant(out.getSpecies(ids[flow.source]), 1.0)
+        if flow.target:
+            reaction.addProduct(out.getSpecies(ids[flow.target]), 1.0)
         used = {s.name for s in flow.law.atoms(sympy.Symbol, AppliedUndef)}
         for state in model.states:
             if state in used and state not in (flow.source, flow.target):

@@ -12,11 +12,12 @@ from sympy.core.function import AppliedUndef
 
 from . import checks
 from .checks import Refusal
-from .expressions import as_text, undelayed
+from .expressions import as_text, names_in, undelayed
+from .flows import Flow, arrow_text
 from .pairing import size_and_shape, terms
 
 if TYPE_CHECKING:
-    from .model import Flow, Model
+    from .model import Model
 
 
 def _shares(groups: Any) -> dict[str, float]:
@@ -38,14 +39,20 @@ def _by_group(what: str, given: Any, groups: list[str]) -> list[Any]:
         named = {str(key): given[key] for key in given.keys()}  # noqa: SIM118
         if named.keys() == set(groups):
             return [named[group] for group in groups]
-        if list(named) != [str(i) for i in range(len(named))]:
+        if list(named) != [str(i) for i in range(len(named))]:  # pandas' own numbering
             raise Refusal(
                 f"{what} must name the groups {', '.join(groups)}, not {', '.join(named)}."
             )
         given = list(named.values())
-    if isinstance(given, str) or not np.iterable(given) or len(given := list(given)) != len(groups):
+    entries = list(given) if np.iterable(given) and not isinstance(given, str) else []
+    if len(entries) != len(groups):
         raise Refusal(f"{what} must have one entry for each of the {len(groups)} groups.")
-    return list(given)
+    return entries
+
+
+def _is_class(term: sympy.Expr) -> bool:
+    """Whether a term that varies is a bare I, or I(t - tau)."""
+    return term.is_Symbol or isinstance(term, AppliedUndef)
 
 
 class _Splitter:
@@ -61,69 +68,64 @@ class _Splitter:
         self.flows = model.replace(changes=changes).flows if model.lags else model.flows
 
     def varies(self, expression: sympy.Expr) -> bool:
-        return any(s.name in self.model.states for s in undelayed(expression).free_symbols)
+        return not names_in(expression).isdisjoint(self.model.states)
 
-    def _name_totals(self, rate: sympy.Expr) -> sympy.Expr:
-        def total(bracket: sympy.Expr) -> sympy.Expr:
-            parts = [part for part in bracket.args if self.varies(part)]
-            sizes, shapes = zip(*(size_and_shape(p, self.varies) for p in parts), strict=True)
-            bare = all(s.is_Symbol or isinstance(s, AppliedUndef) for s in shapes)
-            if len(parts) < 2 or not bare or len({*sizes}) > 1 or len({s.args for s in shapes}) > 1:
-                return bracket
-            if {s.name for s in shapes} <= set(self.model.infected):
-                return bracket
-            classes = undelayed(sympy.Add(*shapes))
-            declared = (k for k in self.model.derived if self.model.expression(k) == classes)
-            name = next(declared, f"total_{len(self.totals) + 1}")
-            symbol = self.totals.setdefault(classes, sympy.Symbol(name))
-            whole = sympy.Function(symbol.name)(*shapes[0].args) if shapes[0].args else symbol
-            return bracket - sympy.Add(*parts) + sizes[0] * whole
+    def _as_total(self, bracket: sympy.Expr) -> sympy.Expr:
+        """Name a sum such as S + I + R, so that it stays the total of all the groups."""
+        parts = [part for part in bracket.args if self.varies(part)]
+        sizes, shapes = zip(*(size_and_shape(p, self.varies) for p in parts), strict=True)
+        alike = len(set(sizes)) == 1 and len({s.args for s in shapes}) == 1  # in weight and delay
+        if len(parts) < 2 or not alike or not all(map(_is_class, shapes)):
+            return bracket
+        if {s.name for s in shapes} <= set(self.model.infected):  # those are met one by one
+            return bracket
+        classes = undelayed(sympy.Add(*shapes))
+        declared = (k for k in self.model.derived if self.model.expression(k) == classes)
+        name = next(declared, f"total_{len(self.totals) + 1}")
+        symbol = self.totals.setdefault(classes, sympy.Symbol(name))
+        return bracket - sympy.Add(*parts) + sizes[0] * _renamed(shapes[0], symbol.name)
 
-        return rate.replace(lambda e: e.is_Add and self.varies(e), total)
-
-    def split(self, flow: "Flow") -> tuple[sympy.Expr, sympy.Expr]:
+    def split(self, flow: Flow) -> tuple[sympy.Expr, sympy.Expr]:
         """The part of a flow that each group has for itself, and the births that they share."""
         own = shared = sympy.S.Zero
-        counter = not flow.source and not undelayed(self.model.rhs).has(
-            sympy.Symbol(str(flow.target))
-        )
-        for term in terms(self._name_totals(flow.rate), self.varies):
+        counter = not flow.source and flow.target not in names_in(self.model.rhs)
+        rate = flow.rate.replace(lambda e: e.is_Add and self.varies(e), self._as_total)
+        for term in terms(rate, self.varies):
             size, shape = size_and_shape(term, self.varies)
             classes = [] if shape == 1 else list(sympy.Mul.make_args(shape))
-            if (
-                not all(c.is_Symbol or isinstance(c, AppliedUndef) for c in classes)
-                or len(classes) > 2
-            ):
-                raise self._refusal(
-                    flow, f"{as_text(shape)} could be read within a group or over all"
-                )
+            if len(classes) > 2 or not all(map(_is_class, classes)):
+                raise _unclear(flow, f"{as_text(shape)} could be read within a group or over all")
             if len(classes) == 2:
-                met = [c for c in classes if c.name in self.model.infected]
-                met = [c for c in met if len(met) == 1 or c.name != flow.source]
-                if len(met) != 1:
-                    raise self._refusal(
-                        flow,
-                        f"it is unclear which class in {shape} infects the other; see `infected`",
-                    )
-                self.met[met[0].name] = None
-                own += term.xreplace({met[0]: _renamed(met[0], f"{met[0].name} met")})
-            elif classes and (counter or classes[0].args or classes[0].name == flow.source):
+                met = self._infecting(flow, shape)
+                self.met[met.name] = None
+                own += term.xreplace({met: _renamed(met, f"{met.name} met")})
+            elif len(classes) == 1:
+                delayed = bool(shape.args)
+                if not (counter or delayed or shape.name == flow.source):
+                    raise _unclear(flow, f"{shape} could be the group's own or everyone's")
                 own += term
-            elif classes:
-                raise self._refusal(flow, f"{shape} could be the group's own or everyone's")
             elif flow.source:
-                raise self._refusal(
-                    flow, f"its rate does not say how many leave each group's {flow.source}"
-                )
+                reason = f"its rate does not say how many leave each group's {flow.source}"
+                raise _unclear(flow, reason)
             else:
                 shared += size
         return own, shared
 
-    @staticmethod
-    def _refusal(flow: "Flow", reason: str) -> Refusal:
-        return Refusal(
-            f"Cannot split the flow {flow} without guessing: {reason}. Write the groups' flows out."
-        )
+    def _infecting(self, flow: Flow, meeting: sympy.Expr) -> sympy.Expr:
+        """Which class in a product such as S*I is met through the contact matrix."""
+        ill = [c for c in meeting.args if c.name in self.model.infected]
+        if len(ill) == 2:
+            ill = [c for c in ill if c.name != flow.source]
+        if len(ill) != 1:
+            reason = f"it is unclear which class in {meeting} infects the other; see `infected`"
+            raise _unclear(flow, reason)
+        return ill[0]
+
+
+def _unclear(flow: Flow, reason: str) -> Refusal:
+    return Refusal(
+        f"Cannot split the flow {flow} without guessing: {reason}. Write the groups' flows out."
+    )
 
 
 def _renamed(term: sympy.Expr, name: str) -> sympy.Expr:
@@ -131,6 +133,7 @@ def _renamed(term: sympy.Expr, name: str) -> sympy.Expr:
 
 
 def _fill(rate: sympy.Expr, names: Mapping[str, str]) -> str:
+    """A rate as text, under one group's names."""
     named = (term for term in rate.atoms(sympy.Symbol, AppliedUndef) if term.name in names)
     return as_text(rate.xreplace({term: _renamed(term, names[term.name]) for term in named}))
 
@@ -161,6 +164,50 @@ def _check_values(model: "Model", names: Sequence[str], parts: list[Any]) -> Non
             warnings.warn(message, checks.Caveat, stacklevel=4)
 
 
+def _copies(model: "Model", groups: list[str], divided: list[str]) -> dict[str, list[str]]:
+    """The new names of each state and parameter: one a group if it is `divided`."""
+    copies = {k: [f"{k}_{g}" for g in groups] if k in divided else [k] for k in model.values}
+    names = [name for listed in copies.values() for name in listed]
+    for name in names:
+        if names.count(name) > 1:
+            raise Refusal(f"The name {name!r} would stand for two things; rename a group.")
+    return copies
+
+
+def _values_and_labels(
+    model: "Model", shares: dict[str, float], values: dict[str, Any], copies: dict[str, list[str]]
+) -> dict[str, Any]:
+    states: dict[str, float] = {}
+    for name, value in model.states.items():
+        split = values.get(name, [value * share for share in shares.values()])
+        states.update(zip(copies[name], split, strict=True))
+    parameters: dict[str, float] = {}
+    for name, value in model.parameters.items():
+        parameters.update(zip(copies[name], values.get(name, [value]), strict=True))
+    labels = {}
+    for name in model.values:
+        if name not in model.labels:
+            continue
+        meaning, unit = model.labels[name]
+        for copy, group in zip(copies[name], shares, strict=False):
+            labels[copy] = [meaning if copy == name else f"{meaning}, {group}", unit]
+    return {"states": states, "parameters": parameters, "labels": labels}
+
+
+def _changes(model: "Model", copies: dict[str, list[str]]) -> dict[str, Any]:
+    changes = {}
+    for key, change in model.declaration["changes"].items():
+        name, _, time = key.partition("@")
+        name = name.strip()
+        if copies[name] != [name] and not isinstance(change, str):
+            raise Refusal(
+                f"{key} sets one value for a parameter that differs by group; use a percentage."
+            )
+        for copy in copies[name]:
+            changes[f"{copy}@{time}"] = change
+    return changes
+
+
 def stratified(model: "Model", groups: Any, contacts: Any, values: Any) -> dict[str, Any]:
     """The declaration that `Model.stratify` builds."""
     shares = _shares(groups)
@@ -179,46 +226,29 @@ def stratified(model: "Model", groups: Any, contacts: Any, values: Any) -> dict[
         apart = " and ".join(", ".join(names) for names in living[:2])
         raise Refusal(f"Nobody moves between {apart}, so it is unclear which of them have groups.")
 
-    old = model.declaration
-    new: dict[str, Any] = {k: {} for k in ("states", "parameters", "derived", "changes", "labels")}
-    new |= {k: [] for k in ("flows", "infected", "infections", "signed")}
     divided = [*model.states, *(k for k in values if k in model.parameters)]
-    copies = {k: [f"{k}_{g}" for g in groups] if k in divided else [k] for k in model.values}
-    names = [name for listed in copies.values() for name in listed]
-    if clash := next((name for name in names if names.count(name) > 1), None):
-        raise Refusal(f"The name {clash!r} would stand for two things; rename a group.")
-    for name, value in model.values.items():
-        default = [value * share for share in shares.values()] if name in model.states else [value]
-        part = new["states" if name in model.states else "parameters"]
-        part |= dict(zip(copies[name], values.get(name, default), strict=True))
-        if name in model.labels:
-            meaning, *unit = model.labels[name]
-            for copy, group in zip(copies[name], groups, strict=False):
-                new["labels"][copy] = [f"{meaning}, {group}" if name in divided else meaning, *unit]
-    for key in ("infected", "signed"):
-        new[key] = [copy for name in old.get(key, []) for copy in copies[name]]
-    for key, change in old["changes"].items():
-        name, _, time = key.partition("@")
-        if name.strip() in values and not isinstance(change, str):
-            raise Refusal(
-                f"{key} sets one value for a parameter that differs by group; use a percentage."
-            )
-        new["changes"] |= {f"{copy}@{time}": change for copy in copies[name.strip()]}
+    copies = _copies(model, groups, divided)
+    derived, flows, infections = {}, [], []
     for classes, symbol in splitter.totals.items():
-        new["derived"][symbol.name] = " + ".join(k for c in classes.args for k in copies[c.name])
-
+        derived[symbol.name] = " + ".join(k for c in classes.args for k in copies[c.name])
+    named = [flow for arrow in model.infections for flow in model.flows_between(arrow)]
     for i, (group, share) in enumerate(shares.items()):
         local = {name: copies[name][i] for name in divided}
+        weights = [c / other for c, other in zip(matrix[i], shares.values(), strict=True)]
         for name in splitter.met:
             local[f"{name} met"] = f"{name}_met_{group}"
-            weights = (c / other for c, other in zip(matrix[i], shares.values(), strict=True))
             met = (f"{w:.15g}*{copy}" for w, copy in zip(weights, copies[name], strict=True) if w)
-            new["derived"][local[f"{name} met"]] = " + ".join(met) or "0"
+            derived[f"{name}_met_{group}"] = " + ".join(met) or "0"
         for flow, (own, shared) in zip(model.flows, parts, strict=True):
-            arrow = (
-                f"{local.get(flow.source or '', '')} -> {local.get(flow.target or '', '')}".strip()
-            )
-            new["flows"].append(f"{arrow}: {_fill(own + share * shared, local)}")
-            if any(flow in model.flows_between(named) for named in model.infections):
-                new["infections"].append(arrow)
-    return new
+            arrow = arrow_text(local.get(flow.source or ""), local.get(flow.target or ""))
+            flows.append(f"{arrow}: {_fill(own + share * shared, local)}")
+            if flow in named:
+                infections.append(arrow)
+    return _values_and_labels(model, shares, values, copies) | {
+        "flows": flows,
+        "derived": derived,
+        "infected": [copy for name in model.infected for copy in copies[name]],
+        "changes": _changes(model, copies),
+        "infections": infections,
+        "signed": [copy for name in model.signed for copy in copies[name]],
+    }

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 DOTS = r"\cdots"
 LONGEST_SUM = 12  # terms that a brief formula prints in full
+_RANKS = "012"  # `latex` puts one before each name, to order the factors
 
 
 def _balance(factor: sympy.Expr) -> int:
@@ -39,7 +40,8 @@ class _Printer(LatexPrinter):
         return super()._print_Mul(product) if product.is_Mul else self._print(product)
 
     def _print_ExpBase(self, expr: sympy.exp, exp: str | None = None) -> str:
-        if "e" not in {symbol.name.lstrip("012") for symbol in self.whole.free_symbols}:
+        # Where a parameter is called e, a power of e would mislead.
+        if "e" not in {symbol.name.lstrip(_RANKS) for symbol in self.whole.free_symbols}:
             return super()._print_ExpBase(expr, exp)
         return self._do_exponent(rf"\exp\left({self._print(expr.args[0])}\right)", exp)
 
@@ -53,7 +55,7 @@ class _Printer(LatexPrinter):
         return sorted(terms, key=lambda term: term.could_extract_minus_sign())
 
     def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
-        stem, _, suffix = expr.name.lstrip("012").partition("_")
+        stem, _, suffix = expr.name.lstrip(_RANKS).partition("_")
         printed = super()._print_Symbol(sympy.Symbol("varepsilon" if stem == "eps" else stem))
         if len(printed) > 1 and printed.isalpha():
             printed = rf"\mathrm{{{printed}}}"
@@ -65,11 +67,6 @@ class _Printer(LatexPrinter):
         name = self._print_Symbol(sympy.Symbol(expr.name))
         text = f"{name}({', '.join(map(self._print, expr.args))})"
         return f"{text}^{{{exp}}}" if exp else text
-
-    def _print_Function(self, expr: sympy.Function, exp: str | None = None) -> str:
-        if isinstance(expr, AppliedUndef):
-            return self._print_AppliedUndef(expr, exp)
-        return super()._print_Function(expr, exp)
 
     def _print_exprel(self, expr: exprel, exp: str | None = None) -> str:
         z, k = expr.args
@@ -86,6 +83,13 @@ class _BriefPrinter(_Printer):
         return super()._print_Float(sympy.Float(expr, 6))
 
 
+def _ranked(name: str) -> sympy.Symbol:
+    """Factors print in the order of their names; a leading digit gives βSI rather than ISβ."""
+    if not re.match("[A-Z](?![a-z])", name):
+        return sympy.Symbol(f"0{name}")
+    return sympy.Symbol(f"1{name}" if name[0] in "SV" else f"2{name}")
+
+
 def latex(expression: Any, *, brief: bool = False) -> str:
     r"""LaTeX for a SymPy `expression` or a name, with `eps` as ε and long names upright.
 
@@ -99,13 +103,8 @@ def latex(expression: Any, *, brief: bool = False) -> str:
     if isinstance(expression, str):
         expression = sympy.Symbol(expression)
 
-    def ranked(name: str) -> sympy.Symbol:
-        # Factors print in the order of their names; a leading digit gives βSI rather than ISβ.
-        capital = re.match("[A-Z](?![a-z])", name)
-        return sympy.Symbol(f"{0 if not capital else 1 if name[0] in 'SV' else 2}{name}")
-
     if hasattr(expression, "free_symbols"):
-        expression = expression.xreplace({s: ranked(s.name) for s in expression.free_symbols})
+        expression = expression.xreplace({s: _ranked(s.name) for s in expression.free_symbols})
     return (_BriefPrinter() if brief else _Printer()).doprint(expression)
 
 
