@@ -53,10 +53,11 @@ def balance(model: Model, numbers: dict[str, float]) -> Balance:
     symbols, known = dict(model.symbols), steady.conserved(slopes)
     laws, past = [kept(weighted(weights, symbols)) for weights in known], False
     if model.lags:
+        # A sum that is constant only without its delays is conserved once those on their way count.
         single = [{k: sympy.Integer(k == name) for k in core} for name in waits]
         for weights in single + steady.conserved({k: undelayed(f) for k, f in slopes.items()}):
             if sympy.Matrix([[*w.values()] for w in (*known, weights)]).rank() == len(known):
-                continue
+                continue  # it follows from the laws so far
             known.append(weights)
             transit = steady.in_transit(weighted(weights, slopes), core)
             if transit is None:
@@ -66,7 +67,10 @@ def balance(model: Model, numbers: dict[str, float]) -> Balance:
                     "joins states of different times. Such equilibria are beyond our method."
                 )
             amount = weighted(weights, symbols) + transit
-            laws.append(steady.at_rest(amount, model.states) if weights in single else kept(amount))
-            past |= weights not in single
+            if weights in single:
+                laws.append(steady.at_rest(amount, model.states))
+            else:
+                laws.append(kept(amount))
+                past = True
     resting = [steady.at_rest(slope, model.states) for slope in slopes.values()]
     return Balance(core, resting, laws, waits, past)

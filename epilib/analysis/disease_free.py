@@ -13,15 +13,15 @@ import numpy as np
 import sympy
 
 from ..checks import Refusal
-from ..expressions import TIME, evaluate, undelayed
-from ..model import Flow, Model, linked
-from ..stays import delays_in
+from ..expressions import TIME, delays_in, evaluate, names_in, undelayed
+from ..flows import Flow, linked
+from ..model import Model
 from . import steady
 from .algebra import AlgebraWarning, within_patience
-from .infection import Infection, infection, names_in
+from .infection import Infection, infection
 from .rates import Rates, parameters_of, rates_of, reached, tallies
 from .rest import Restless, System, scale_of, settle
-from .totals import with_totals
+from .totals import state_with_totals
 
 Array = np.ndarray
 Formulas = dict[str, sympy.Expr]
@@ -52,14 +52,15 @@ def _running(rates: Rates, p: Array, present: Array, scale: Array) -> Array:
 
 
 def _links(rates: Rates, running: Array) -> Array:
+    """links[i, j] says whether one of the `running` flows leads from state j to state i."""
     gains, losses = rates.stoichiometry[:, running] > 0, rates.stoichiometry[:, running] < 0
     return gains @ losses.T
 
 
-def _start(
+def _susceptible_and_kept(
     model: Model, reading: Infection, rates: Rates, healthy: Array
-) -> tuple[Formulas, list[list[str]], tuple[str, ...]]:
-    """The initial state if nobody had had the disease: they are back among the susceptible."""
+) -> tuple[list[str], list[str]]:
+    """The classes that infection draws on, and those whose people owe nothing to the disease."""
     ill = rates.among(reading.infected)
     gains, losses = rates.stoichiometry > 0, rates.stoichiometry < 0  # by state and flow
     driven = ~healthy & [not names_in(f.rate).isdisjoint(reading.infected) for f in reading.flows]
@@ -70,23 +71,27 @@ def _start(
     after = reached(_links(rates, driven | healthy), gains[:, driven].any(axis=1))
     anyway = reached(_links(rates, healthy), (susceptible | born | ~after) & ~ill)
     present = np.array([value > 0 for value in model.states.values()])
+    return rates.names(susceptible), rates.names(anyway & ~ill & present)
 
-    kept = dict(zip(model.states, anyway & ~ill & present, strict=True))
-    start = {name: model.symbols[name] if kept[name] else sympy.S.Zero for name in model.states}
+
+def _start(
+    model: Model, reading: Infection, rates: Rates, healthy: Array
+) -> tuple[Formulas, list[list[str]], tuple[str, ...]]:
+    """The initial state if nobody had had the disease: they are back among the susceptible."""
+    susceptible, kept = _susceptible_and_kept(model, reading, rates, healthy)
+    start = {name: model.symbols[name] if name in kept else sympy.S.Zero for name in model.states}
     hosts, recovered = [], []
     for names in linked(model.states, reading.flows):
-        exposed = [k for k, s in zip(model.states, susceptible, strict=True) if s and k in names]
+        well = [k for k in names if model.states[k] and k not in reading.infected]
+        exposed = [k for k in susceptible if k in names]
         if not exposed:
-            start |= {
-                k: model.symbols[k] for k in names if k not in reading.infected and model.states[k]
-            }
+            start |= {k: model.symbols[k] for k in well}
             continue
         hosts.append(names)
-        recovered += [
-            k for k in names if model.states[k] and not kept[k] and k not in reading.infected
-        ]
-        spare = sympy.Add(*(model.symbols[k] for k in names if not kept[k]))
-        takers = [name for name in exposed if kept[name]]
+        recovered += [k for k in well if k not in kept]
+        # They join the susceptible classes in proportion, or evenly if all of those are empty.
+        spare = sympy.Add(*(model.symbols[k] for k in names if k not in kept))
+        takers = [name for name in exposed if name in kept]
         whole = sympy.Add(*(model.symbols[name] for name in takers))
         for name in takers or exposed:
             share = model.symbols[name] / whole if takers else sympy.Rational(1, len(exposed))
@@ -94,7 +99,20 @@ def _start(
     return start, hosts, tuple(recovered)
 
 
+def _drifting(whole: System, counting: Array) -> Array:
+    """A mask of the `counting` states that never rest, once the others have come to `whole.point`."""
+    rates, point, filled = whole.rates, whole.point, whole.moving
+    drifting = np.zeros_like(counting)
+    drifting[filled] = whole.unrest(point[filled], scale_of(point)[filled])
+    # One that totals another tally drifts with it, or with its final value.
+    for flow in rates.flows:
+        if flow.target and (rates.among(names_in(flow.rate)) & counting).any():
+            drifting[rates.states.index(flow.target)] = True
+    return drifting & counting
+
+
 def disease_free(model: Model, reading: Infection) -> DiseaseFree:
+    """Run the flows that need no infection until they rest."""
     require_constant_rates(model)
     rates, p = rates_of(model, reading.flows), parameters_of(model)
     ill, scale = rates.among(reading.infected), scale_of(np.array([*model.states.values()]))
@@ -110,18 +128,14 @@ def disease_free(model: Model, reading: Infection) -> DiseaseFree:
         if (wider == filled).all():
             break
         filled = wider
+
+    # A tally may grow for ever and harm nothing, so the others settle first.
     counting = rates.among(tallies(model, reading.flows)) & filled
+    drifting = np.zeros_like(counting)
     try:
         point = settle(System(rates, p, x, filled & ~counting, running))
-        drifting = np.zeros_like(counting)
         if counting.any():
-            whole = System(rates, p, point, filled, running)
-            drifting[filled] = whole.unrest(point[filled], scale_of(point)[filled])
-            drifting &= counting
-            for name in np.array(rates.states)[counting & ~drifting]:
-                # One that totals another tally drifts with it, or with its final value.
-                used = set().union(*(names_in(f.rate) for f in reading.flows if f.target == name))
-                drifting[rates.states.index(name)] = (rates.among(used) & counting).any()
+            drifting = _drifting(System(rates, p, point, filled, running), counting)
             point = settle(System(rates, p, x, filled & ~drifting, running))
     except Restless as error:
         raise Refusal(
@@ -131,11 +145,11 @@ def disease_free(model: Model, reading: Infection) -> DiseaseFree:
 
     flows = tuple(f for f in reading.flows if not {f.source, f.target} & {*reading.infected})
     _check_delays(flows, dict(zip(reading.flows, running, strict=True)))
-    names = tuple(name for name, drifts in zip(model.states, drifting, strict=True) if drifts)
-    return DiseaseFree(point, start, names, flows, hosts, recovered)
+    return DiseaseFree(point, start, tuple(rates.names(drifting)), flows, hosts, recovered)
 
 
 def _check_delays(flows: tuple[Flow, ...], running: dict[Flow, bool]) -> None:
+    """Refuse an uninfected class whose level is set by several delays and by nothing else."""
     for flow in flows:
         if running[flow] and flow.source and delays_in(flow.rate):
             entries = (f.rate for f in flows if f.target == flow.source)
@@ -199,6 +213,7 @@ def formulas(model: Model, reading: Infection, free: DiseaseFree) -> Formulas | 
 
 
 def check_unfed(model: Model, reading: Infection, point: Array) -> None:
+    """Refuse a disease-free `point` that the infected classes would not stay empty at."""
     rates = rates_of(model, reading.flows)
     for flow, rate in zip(reading.flows, rates(point, parameters_of(model)), strict=True):
         if np.isnan(rate) and {flow.source, flow.target} & {*reading.infected}:
@@ -233,6 +248,4 @@ def disease_free_state(model: Model) -> Formulas:
     if (found := formulas(model, reading, free)) is None:
         warnings.warn("The disease-free state is numerical.", AlgebraWarning, stacklevel=2)
         found = dict(zip(model.states, map(sympy.Float, free.point), strict=True))
-    [named] = with_totals(model, reading, free, sympy.ImmutableMatrix([*found.values()]))
-    found = dict(zip(found, named, strict=True))
-    return found | dict.fromkeys(free.drifting, sympy.oo)
+    return state_with_totals(model, reading, free, found) | dict.fromkeys(free.drifting, sympy.oo)

@@ -46,6 +46,7 @@ def along(
     now[rows] = np.maximum(now[rows], 1e-7 * now[rows].sum(axis=0))  # so that every flow runs
     empty = now.copy()
     empty[rows] = 0
+    # The slopes without infection, by an imaginary step as in `Rates.by_input`.
     steps = 1e-60j * np.eye(len(now))[:, rows, None]
     slopes = rates.of_inputs(empty[:, None] + steps, p, t).imag / 1e-60  # flow, class, time
     # What is not linear in the infected, such as saturation, scales the whole flow.
@@ -63,7 +64,7 @@ def along(
 
 
 def _check(model: Model, reading: Infection, x: Array) -> list[str]:
-    """Apply R0's conditions where every uninfected class holds somebody."""
+    """Apply R0's conditions where every uninfected class holds somebody; return any caveats."""
     rates, p, names = rates_of(model, reading.flows), parameters_of(model), list(model.states)
     ill = rates.among(reading.infected)
     point = np.where(ill, 0, np.maximum(x, 1e-6 * scale_of(x)))
@@ -73,6 +74,7 @@ def _check(model: Model, reading: Infection, x: Array) -> list[str]:
     own = np.where(np.isinf(own), 0, own)
     generations.check_flows(model, reading, own)
     generations.check_transfers(reading, generations.matrices(model, reading, own)[1])
+    # Only a class that the infected fill, and that is not susceptible, can be a hidden carrier.
     filled = (np.maximum(rates.stoichiometry, 0) @ np.nan_to_num(slopes[:, ill]) > 0).any(axis=1)
     susceptible = rates.among(
         f.source

@@ -27,7 +27,7 @@ from .rates import parameters_of, rates_of
 from .rest import System
 from .search import Landscape
 from .stability import jacobians, roots
-from .totals import with_totals
+from .totals import state_with_totals
 
 Array = np.ndarray
 Formulas = dict[str, sympy.Expr]
@@ -69,19 +69,20 @@ def _as_formulas(model: Model) -> list[Formulas]:
     if healthy and _burns_out(model):
         return [disease_free_state(model)]
     equations = balance(model, {})
+    # A rate of zero stays a symbol, unless it changes what is conserved or what only keeps count.
     if zeros := {name: 0.0 for name, value in model.parameters.items() if value == 0}:
         special = balance(model, zeros)
         if (special.core, len(special.laws)) != (equations.core, len(equations.laws)):
             equations = special
     points = []
     for family in equations.solve():
-        starts = {x: model.symbols[x.name[:-1]] for x in steady.freedom(family)}
+        # Along a continuum, the free states keep their initial values.
+        starts = {x: model.symbols[x.name.removesuffix("*")] for x in steady.freedom(family)}
         point = steady.tidy({k: family[steady.unknown(k)] for k in equations.core}, starts)
         if healthy and starts and all(point.get(name, 0) == 0 for name in model.infected):
             point = {name: healthy[name] for name in equations.core}
         if free:
-            [named] = with_totals(model, reading, free, sympy.ImmutableMatrix([*point.values()]))
-            point = dict(zip(point, named, strict=True))
+            point = state_with_totals(model, reading, free, point)
         if (point := _with_tallies(model, point)) not in points:
             points.append(point)
     return points
@@ -113,13 +114,11 @@ def _by_algebra(equations: Balance, scale: float) -> list[Array]:
     """Each real solution, and samples of each continuum."""
     parts = sympy.Tuple(*equations.slopes, *equations.laws)
     constants = {c: exact(c.evalf()) for c in parts.atoms(sympy.exp) if c.is_number}
-    if any(
-        not p.exp.is_Integer for p in parts.atoms(sympy.Pow) if not p.is_number
-    ) or parts.xreplace(constants).atoms(sympy.Function, sympy.Min, sympy.Max):
+    has_roots = any(not p.exp.is_Integer for p in parts.atoms(sympy.Pow) if not p.is_number)
+    if has_roots or parts.xreplace(constants).atoms(sympy.Function, sympy.Min, sympy.Max):
         raise NotImplementedError("SymPy may return only some solutions of such equations.")
-    slopes, laws = (
-        [e.xreplace(constants) for e in part] for part in (equations.slopes, equations.laws)
-    )
+    slopes = [slope.xreplace(constants) for slope in equations.slopes]
+    laws = [law.xreplace(constants) for law in equations.laws]
     generator, found = np.random.default_rng(0), []
     for family in Balance(equations.core, slopes, laws, [], False).solve():
         free = steady.freedom(family)
@@ -145,6 +144,54 @@ def _stability(model: Model, system: System, y: Array, neutral: int) -> float:
     return found.real.max() / (abs(found).max() or 1) if found.size else -1.0
 
 
+def _healthy_point(model: Model) -> Array | None:
+    """The disease-free state, if the model has one."""
+    try:
+        reading = infection(model)
+        point = disease_free(model, reading).point
+        check_unfed(model, reading, point)
+    except Refusal:
+        return None
+    return point
+
+
+def _rows(model: Model, equations: Balance) -> tuple[list[list[float]], list[str]]:
+    """Each equilibrium's states and then its stability; and notes on how they were found."""
+    flows, start = without_stays(model, model.flows), np.array([*model.states.values()])
+    rates, p = rates_of(model, flows), parameters_of(model)
+    system = System(rates, p, start, rates.among(equations.core), np.ones(len(flows), bool))
+    land, rows, notes = Landscape(system), [], []
+    # The search knows no delays, so each wait must have become a rate per head.
+    converted = [s.state for s in stays(model.flows, rates.states) if s.length(model) is not None]
+    per_head = len({*equations.waits} & {*converted})
+    searchable = not equations.past and per_head == len(equations.waits)
+
+    found = within_patience(lambda: _by_algebra(equations, land.scale.max()))
+    if found is not None:
+        found += land.search(thorough=False) if searchable else []
+    elif searchable:
+        found = land.search(thorough=True)
+        notes.append("Algebra did not finish; a numerical search found these, and may miss some.")
+    else:
+        raise Refusal("Algebra did not finish, and these delays are beyond our numerical search.")
+
+    healthy = None if equations.past else _healthy_point(model)
+    if healthy is not None:
+        healthy = healthy[system.moving]
+    ill = rates.among(model.infected)[system.moving]
+    for y, freedom in land.distinct(found, healthy, ill, searchable):
+        growth = _stability(model, system, y, len(land.weights) + freedom + per_head)
+        rows.append([*_counted(system, y), growth < -1e-13])
+        if freedom:
+            which = "its fully susceptible end" if y is healthy else "the point nearest the start"
+            notes.append(f"Equilibria form a continuum; {which} stands for it.")
+        if abs(growth) <= 1e-13:
+            notes.append("A point on the very border of stability is listed as not stable.")
+    if not len(land.weights) and np.isnan(system.slope(0 * land.scale)).any():
+        notes.append("An empty population makes a rate 0/0, and is not listed.")
+    return rows, notes
+
+
 def equilibria(model: Model) -> pd.DataFrame:
     """The non-negative equilibria: a column a state, and "stable".
 
@@ -164,50 +211,13 @@ def equilibria(model: Model) -> pd.DataFrame:
     """
     require_constant_rates(model)
     model = model.replace(changes={}) if model.changes else model
-    equations, start = balance(model, model.values), np.array([*model.states.values()])
-    flows = without_stays(model, model.flows)
-    rates, p = rates_of(model, flows), parameters_of(model)
-    system = System(rates, p, start, rates.among(equations.core), np.ones(len(flows), bool))
-    converted = [s.state for s in stays(model.flows, rates.states) if s.length(model) is not None]
-    per_head = len({*equations.waits} & {*converted})
-    searchable = not equations.past and per_head == len(equations.waits)
-    notes = _notes(equations)
-
-    rows = []
-    if equations.core:
-        land = Landscape(system)
-        found = within_patience(lambda: _by_algebra(equations, land.scale.max()))
-        if found is None and not searchable:
-            raise Refusal(
-                "Algebra did not finish, and these delays are beyond our numerical search."
-            )
-        if found is None:
-            notes.append(
-                "Algebra did not finish; a numerical search found these, and may miss some."
-            )
-        found = (found or []) + (land.search(thorough=found is None) if searchable else [])
-        healthy = None
-        with contextlib.suppress(Refusal):
-            reading = infection(model)
-            point = disease_free(model, reading).point
-            check_unfed(model, reading, point)
-            healthy = point[system.moving] if not equations.past else None
-        ill = rates.among(model.infected)[system.moving]
-        for y, freedom in land.distinct(found, healthy, ill, searchable):
-            growth = _stability(model, system, y, len(land.weights) + freedom + per_head)
-            rows.append([*_counted(system, y), growth < -1e-13])
-            if freedom:
-                which = (
-                    "its fully susceptible end" if y is healthy else "the point nearest the start"
-                )
-                notes.append(f"Equilibria form a continuum; {which} stands for it.")
-            if abs(growth) <= 1e-13:
-                notes.append("A point on the very border of stability is listed as not stable.")
-        if not len(land.weights) and np.isnan(system.slope(0 * land.scale)).any():
-            notes.append("An empty population makes a rate 0/0, and is not listed.")
+    equations = balance(model, model.values)
+    rows, notes = _rows(model, equations) if equations.core else ([], [])
+    notes = _notes(equations) + notes
 
     frame = pd.DataFrame(rows, columns=[*model.states, "stable"], dtype=float)
     frame = frame[frame.min(axis=1) >= 0].astype({"stable": bool})
+    # Those with the fewest infected classes come first.
     order = [(np.count_nonzero(row[list(model.infected)]), *row) for _, row in frame.iterrows()]
     frame = frame.iloc[sorted(range(len(frame)), key=order.__getitem__)].reset_index(drop=True)
     if endless := [name for name in model.states if np.isinf(frame[name]).any()]:

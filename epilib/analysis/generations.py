@@ -7,9 +7,9 @@ sub-threshold endemic equilibria for compartmental models of disease transmissio
 import numpy as np
 
 from ..checks import Refusal
+from ..expressions import delays_in, names_in
 from ..model import Model
-from ..stays import delays_in
-from .infection import Infection, names_in
+from .infection import Infection
 from .rates import loops, parameters_of, rates_of, reached, tallies
 from .stability import jacobians, roots
 
@@ -82,6 +82,7 @@ def check_carriers(reading: Infection, names: list[str], slopes: Array) -> None:
 
 
 def check_transfers(reading: Infection, V: Array) -> None:
+    """Refuse a V under which the infected would grow without any new infection."""
     for loop in loops(V != 0):
         if np.linalg.eigvals(V[np.ix_(loop, loop)]).real.min() < -1e-12 * abs(V).max():
             names = ", ".join(reading.classes[i] for i in loop)

@@ -1,17 +1,15 @@
 """How a model is read for R0: which classes carry the infection, and which flows are new cases."""
 
 import functools
-from collections import defaultdict
 from dataclasses import dataclass
 
 import sympy
 
 from ..checks import Refusal
-from ..expressions import as_text, undelayed
+from ..expressions import as_text, delays_in, names_in, undelayed
 from ..model import Flow, Model
 from ..pairing import find_flows, negative, size_and_shape, terms
-from ..solvers.codegen import per_structure
-from ..stays import delays_in, without_stays
+from ..stays import without_stays
 
 
 @dataclass(frozen=True)
@@ -23,50 +21,47 @@ class Infection:
     caveats: tuple[str, ...]
 
 
-@functools.lru_cache(maxsize=4096)
-def names_in(rate: sympy.Expr) -> set[str]:
-    return {symbol.name for symbol in undelayed(rate).free_symbols}
-
-
 def _without(rate: sympy.Expr, names: set[str]) -> sympy.Expr:
     return undelayed(rate).xreplace({sympy.Symbol(name): sympy.S.Zero for name in names})
 
 
-@per_structure
-def _unpaired(model: Model, infected: tuple[str, ...]) -> list[Flow]:
-    """Flows that must be paired afresh, because some are sides of equations and not transfers."""
+def _is_net(flow: Flow, states: tuple[str, ...]) -> bool:
+    """Whether a rate hides a flow the other way, as in "-> I: b*S*I - g*I"."""
 
     def varies(expression: sympy.Expr) -> bool:
-        return not names_in(expression).isdisjoint(model.states)
+        return not names_in(expression).isdisjoint(states)
 
-    def is_net(flow: Flow) -> bool:
-        if not any(
-            negative(part)
-            for s in [flow.rate, *flow.rate.atoms(sympy.Add)]
-            for part in sympy.Add.make_args(s)
-        ):
-            return False
-        signs = defaultdict(set)
-        for term in terms(flow.rate, varies):
-            signs[size_and_shape(term, varies)[1]].add(negative(term))
-        own = signs.get(model.symbols[flow.target], ()) if flow.target and not flow.source else ()
-        return True in own or any(varies(shape) and s == {True} for shape, s in signs.items())
+    summands = [part for bracket in flow.rate.atoms(sympy.Add) for part in bracket.args]
+    if not any(map(negative, [flow.rate, *summands])):  # the usual case needs no algebra
+        return False
+    gained: set[sympy.Expr] = set()
+    lost: set[sympy.Expr] = set()
+    for term in terms(flow.rate, varies):
+        _, shape = size_and_shape(term, varies)
+        (lost if negative(term) else gained).add(shape)
+    if not flow.source and sympy.Symbol(str(flow.target)) in lost:
+        return True
+    return any(map(varies, lost - gained))
 
-    net = [f for f in model.flows if {f.source, f.target} & set(infected) and is_net(f)]
-    arriving = {f.rate for f in model.flows if not f.source and f.target in infected}
-    halves = [
-        f for f in model.flows if not f.target and f.source not in infected and f.rate in arriving
-    ]
+
+@functools.lru_cache(maxsize=256)
+def _unpaired(
+    flows: tuple[Flow, ...], states: tuple[str, ...], infected: tuple[str, ...]
+) -> list[Flow]:
+    """Flows that must be paired afresh, because some are sides of equations and not transfers."""
+    net = [f for f in flows if {f.source, f.target} & set(infected) and _is_net(f, states)]
     if net:
-        return [f for f in model.flows if f in net or not (f.source and f.target)]
-    rates = {flow.rate for flow in halves}
-    return halves + [
-        f for f in model.flows if not f.source and f.target in infected and f.rate in rates
-    ]
+        return [f for f in flows if f in net or not (f.source and f.target)]
+    # An infection may also be written in halves: "S ->: rate" and "-> I: rate".
+    departures = [f for f in flows if not f.target and f.source not in infected]
+    arrivals = [f for f in flows if not f.source and f.target in infected]
+    shared = {f.rate for f in departures} & {f.rate for f in arrivals}
+    return [f for f in departures + arrivals if f.rate in shared]
 
 
 def _transfers(model: Model) -> tuple[Flow, ...]:
-    unpaired = _unpaired(model, model.infected)
+    """The model's flows, with any that are sides of equations paired."""
+    unpaired = _unpaired(model.flows, tuple(model.states), model.infected)
     if not unpaired:
         return model.flows
     equations = dict.fromkeys(model.states, sympy.S.Zero)
@@ -82,14 +77,13 @@ def _transfers(model: Model) -> tuple[Flow, ...]:
 def _with_waiting(flows: tuple[Flow, ...], declared: tuple[str, ...]) -> tuple[str, ...]:
     """A class from which people fall ill after a fixed delay is infected, declared or not."""
     infected = list(declared)
-    for _ in flows:
-        for flow in flows:
-            if flow.target in infected and flow.source and flow.source not in infected:
-                driven = delays_in(flow.rate) and _without(flow.rate, set(infected)) == 0
-                if driven and flow.source not in names_in(flow.rate):
-                    infected.append(flow.source)
-        if not any(delays_in(flow.rate) for flow in flows):
-            break
+    exits = [f for f in flows if f.source and delays_in(f.rate)]
+    for _ in exits:  # one such class may lead to another
+        for flow in exits:
+            falls_ill = flow.target in infected and flow.source not in infected
+            driven = _without(flow.rate, set(infected)) == 0
+            if falls_ill and driven and flow.source not in names_in(flow.rate):
+                infected.append(str(flow.source))
     return tuple(infected)
 
 
@@ -105,10 +99,10 @@ def _only_waits(name: str, flows: tuple[Flow, ...], infected: tuple[str, ...]) -
 
 def _shedding(model: Model, counted: list[Flow]) -> list[str]:
     """Say so if arrivals that are no meeting of two classes were counted as infections."""
-    meetings = []
+    meetings, only_arrivals = [], not any(flow.source for flow in counted)
     for flow in counted:
         classes = names_in(flow.rate) & model.states.keys()
-        if flow.source or len(classes) > 1 and all(not other.source for other in counted):
+        if flow.source or (only_arrivals and len(classes) > 1):
             meetings.append(flow)
     arrivals = [flow for flow in counted if flow not in meetings]
     if not (arrivals and meetings):
@@ -131,8 +125,11 @@ def infection(model: Model) -> Infection:
 
     def is_new(flow: Flow) -> bool:
         from_outside = flow.target in infected and flow.source not in infected
-        if not named or flow in model.flows:
-            return flow in named if named else from_outside
+        if not named:
+            return from_outside
+        if flow in model.flows:
+            return flow in named
+        # Pairing made this flow, so it can only be known by its target.
         return from_outside and any(flow.target == other.target for other in named)
 
     waiting = [

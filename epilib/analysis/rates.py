@@ -25,6 +25,7 @@ class Rates:
         self.flows, self.states = flows, states
         rates = sympy.Tuple(*(flow.rate for flow in flows))
         self.copies = sorted((c for c in rates.atoms(AppliedUndef) if c.name in states), key=str)
+        # For each input, the index of its state.
         self.state_of = np.array(
             [*range(len(states)), *(states.index(c.name) for c in self.copies)]
         )
@@ -33,7 +34,7 @@ class Rates:
         p = sympy.symbols(f"p:{len(parameters)}")
         plain = dict(zip(inputs, x, strict=True))
         plain |= dict(zip(map(sympy.Symbol, parameters), p, strict=True))
-        for lag in rates.atoms(AppliedUndef) - set(self.copies):
+        for lag in rates.atoms(AppliedUndef) - set(self.copies):  # delayed parameters
             plain[lag] = plain[undelayed(lag)]
         # NumPy orders complex numbers by their real part first, so max keeps the right branch.
         modules = [{"abs": lambda z: np.maximum(z, -z)}, "numpy"]
@@ -46,6 +47,7 @@ class Rates:
         )
 
     def of_inputs(self, inputs: Array, p: Any, t: Any = np.float64(0)) -> Array:  # noqa: B008
+        """rates[flow, ...] at inputs[input, ...]."""
         out = np.empty((len(self.flows), *inputs.shape[1:]), inputs.dtype)
         with np.errstate(all="ignore"):
             for i, rate in enumerate(self._function(inputs, p, t)):
@@ -59,7 +61,8 @@ class Rates:
     def by_input(self, x: Array, p: Any) -> Array:
         """The derivative of each flow in each input, from above; infinite for a root at zero.
 
-        A step along the imaginary axis gives a derivative without cancellation.
+        A step along the imaginary axis gives a derivative without cancellation. If it depends on
+        the step's size, the rate is a power of the input: steep below 1, and flat above.
         """
         inputs, steps = x[self.state_of, None], np.eye(len(self.state_of))
         coarse, fine = (self.of_inputs(inputs + 1j * h * steps, p).imag / h for h in (1e-40, 1e-80))
@@ -78,6 +81,10 @@ class Rates:
         """A mask of the states."""
         names = set(names)
         return np.array([name in names for name in self.states])
+
+    def names(self, mask: Array) -> list[str]:
+        """The states in a mask."""
+        return [name for name, chosen in zip(self.states, mask, strict=True) if chosen]
 
 
 _rates = functools.lru_cache(maxsize=256)(Rates)
@@ -107,7 +114,7 @@ def loops(links: Array) -> list[Array]:
 
 @functools.lru_cache(maxsize=256)
 def _tallies(flows: tuple[Flow, ...], states: tuple[str, ...], zeros: tuple[str, ...]) -> list[str]:
-    links = np.zeros((len(states), len(states)), bool)
+    links = np.zeros((len(states), len(states)), bool)  # [i, j]: the change in i depends on j
     for flow in flows:
         rate = undelayed(flow.rate)
         switched_off = rate.xreplace({sympy.Symbol(name): sympy.S.Zero for name in zeros})

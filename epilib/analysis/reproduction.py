@@ -13,13 +13,7 @@ from ..expressions import evaluate, exact, undelayed
 from ..model import Flow, Model
 from . import generations
 from .algebra import AlgebraWarning, within_patience
-from .disease_free import (
-    DiseaseFree,
-    check_unfed,
-    disease_free,
-    formulas,
-    special_cases,
-)
+from .disease_free import DiseaseFree, check_unfed, disease_free, formulas, special_cases
 from .effective import along
 from .factors import factor
 from .infection import Infection, infection
@@ -48,6 +42,7 @@ def threshold(model: Model) -> Threshold:
 
 
 def _warn(model: Model, found: Threshold) -> None:
+    """Give the reading's caveats, and say if the model starts on the other side of 1."""
     x = np.array([[*model.states.values()]]).T
     [opening] = along(model, found.reading, x, model.parameters, np.zeros(1))
     caveats = list(found.reading.caveats)
@@ -68,20 +63,17 @@ def _warn(model: Model, found: Threshold) -> None:
 def _near(model: Model, found: Threshold, rate: sympy.Expr) -> sympy.Expr:
     """A rate as it is for a few cases: on one branch of min, max and abs, and with known powers."""
     rate = undelayed(rate)
-    if not rate.has(sympy.Min, sympy.Max, sympy.Abs) and all(
-        p.exp.is_number for p in rate.atoms(sympy.Pow)
-    ):
+    known_powers = all(p.exp.is_number for p in rate.atoms(sympy.Pow))
+    if known_powers and not rate.has(sympy.Min, sympy.Max, sympy.Abs):
         return rate
     few = dict.fromkeys(found.reading.infected, 1e-12 * (found.free.point.max() or 1))
     values = model.values | dict(zip(model.states, found.free.point, strict=True)) | few
-    states, ill = ([model.symbols[k] for k in names] for names in (model.states, few))
+    no_cases = values | dict.fromkeys(few, 0)
+    states = [model.symbols[name] for name in model.states]
+    ill = [model.symbols[name] for name in few]
 
     def resolved(part: sympy.Expr) -> sympy.Expr:
-        if (
-            part.is_Pow
-            and part.base.has(*ill)
-            and evaluate(part.base, values | dict.fromkeys(few, 0)) == 0
-        ):
+        if part.is_Pow and part.base.has(*ill) and evaluate(part.base, no_cases) == 0:
             return part.base ** exact(sympy.Float(evaluate(part.exp, values)))
         if isinstance(part, sympy.Min | sympy.Max | sympy.Abs) and part.has(*states):
             options = (*part.args, -part.args[0]) if isinstance(part, sympy.Abs) else part.args
@@ -96,14 +88,17 @@ def _near(model: Model, found: Threshold, rate: sympy.Expr) -> sympy.Expr:
 def _linearised(
     flows: tuple[tuple[Flow, bool], ...], classes: tuple[str, ...], point: Any
 ) -> Matrices:
+    """F and V at a `point` of (state, formula), from each flow and whether it is new."""
     F, V = sympy.zeros(len(classes)), sympy.zeros(len(classes))
     for flow, new in flows:
         for j, name in enumerate(classes):
             slope = exact(flow.rate).diff(sympy.Symbol(name)).xreplace(dict(point))
             if flow.source in classes:
                 V[classes.index(flow.source), j] += slope
-            if flow.target in classes:
-                (F if new else V)[classes.index(flow.target), j] += slope if new else -slope
+            if flow.target in classes and new:
+                F[classes.index(flow.target), j] += slope
+            elif flow.target in classes:
+                V[classes.index(flow.target), j] -= slope
     return F.applyfunc(factor).as_immutable(), V.applyfunc(factor).as_immutable()
 
 
@@ -121,9 +116,9 @@ def _symbolic(model: Model, found: Threshold) -> Matrices | None:
     pair = _linearised(flows, reading.classes, point)
     noise = 1e-10 * abs(found.V).max()
     for formula, numbers in zip(pair, (found.F, found.V), strict=True):
-        if formula.has(sympy.nan, sympy.zoo) or not np.allclose(
-            model.evaluate(formula), numbers, 1e-6, noise
-        ):
+        if formula.has(sympy.nan, sympy.zoo):
+            return None
+        if not np.allclose(model.evaluate(formula), numbers, 1e-6, noise):
             return None
     return pair
 
@@ -152,6 +147,7 @@ def next_generation(model: Model) -> tuple[sympy.Matrix, sympy.Matrix]:
 
 
 def _radii(F: sympy.Matrix, V: sympy.Matrix, classes: list[str]) -> list[sympy.Expr] | None:
+    """The radius of each block of F V⁻¹; None unless each has rank one or two rows."""
     if factor(V.det(method="berkowitz")) == 0:
         raise Refusal(
             f"R0 is unbounded: the infected in {', '.join(classes)} never leave. Add recovery or death."
@@ -189,15 +185,14 @@ def _spectral_radius(pair: Matrices, classes: tuple[str, ...]) -> sympy.Expr | N
 
 def _may_have_formula(found: Threshold) -> bool:
     """Algebra would only spend its time on many groups, or on a full matrix of three or more."""
-    entered = found.F.any(axis=1)
-    full = (
-        np.linalg.matrix_rank(found.F[np.ix_(c, c)]) > 2
-        for c in generations.cycles(found.F, found.V)
-    )
-    return entered.sum() <= 6 and not any(full)
+    if found.F.any(axis=1).sum() > 6:
+        return False
+    cycles = generations.cycles(found.F, found.V)
+    return all(np.linalg.matrix_rank(found.F[np.ix_(c, c)]) <= 2 for c in cycles)
 
 
 def _formula(model: Model, found: Threshold) -> sympy.Expr | None:
+    """The general formula if it has the checked value, or else that of the first special case."""
     if not _may_have_formula(found) or (pair := _symbolic(model, found)) is None:
         return None
     for given in special_cases(model):

@@ -1,7 +1,7 @@
 """Where some of a model's states come to rest while the others are held, found numerically."""
 
 import numpy as np
-import scipy.integrate
+import scipy  # it loads scipy.integrate at first use, and most models rest without it
 
 from ..checks import Refusal
 from .rates import STEEP, Rates
@@ -15,13 +15,16 @@ class Restless(Refusal):
 
 
 class System:
-    """The `moving` states, with the others held at `point`, under the `active` flows."""
+    """The `moving` states, with the others held at `point`, under the `active` flows.
+
+    Throughout, y holds the moving states and x all of them.
+    """
 
     def __init__(self, rates: Rates, p: Array, point: Array, moving: Array, active: Array) -> None:
         self.rates, self.p, self.point, self.moving = rates, p, point, moving
         self.active = active & rates.stoichiometry[moving].any(axis=0)
         self.stoichiometry = rates.stoichiometry[np.ix_(moving, self.active)]
-        self.names = [name for name, moves in zip(rates.states, moving, strict=True) if moves]
+        self.names = rates.names(moving)
 
     def whole(self, y: Array) -> Array:
         x = np.tile(self.point, (*y.shape[1:], 1)).T
@@ -113,12 +116,13 @@ def settle(system: System) -> Array:
             raise _never_rests(system, y, scale)
         return system.slope(np.maximum(y, 0))
 
-    for _ in range(24):
+    for _ in range(24):  # each run is ten times as long as the last
         root = system.newton(y, scale, weights, totals)
         if root is not None and root.min() >= 0:
             roots = np.linalg.eigvals(system.jacobian(root))
             tiny = 1e-12 * abs(roots).max()
             neutral = abs(roots) <= tiny
+            # On a continuum the path decides the end, so Newton may only add the last digits.
             near = 1e-3 if neutral.sum() <= len(weights) else 1e-7
             close = (abs(root - y) <= near * np.where(root > 0, root, scale)).all()
             if (neutral | (roots.real < -tiny)).all() and (linear or close):

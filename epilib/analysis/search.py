@@ -36,9 +36,9 @@ class Landscape:
         def jacobian(y: Array) -> Array:
             return np.nan_to_num(np.vstack([system.jacobian(y), rows]))
 
-        for _ in range(max(4000 // n // 4, 40) if thorough else 8):
+        for _ in range(max(1000 // n, 40) if thorough else 8):
             y = largest * 10 ** generator.uniform(-4, 1, n)
-            y *= generator.random(n) > generator.choice([0, 0.4])
+            y *= generator.random(n) > generator.choice([0, 0.4])  # at times, empty some states
             with np.errstate(all="ignore"):
                 options = {"maxiter": 60}
                 y = scipy.optimize.root(residual, y, jac=jacobian, method="lm", options=options).x
@@ -108,7 +108,7 @@ class Landscape:
             if not self._rests(y):
                 continue
             continua = [other for other, freedom in kept if freedom]
-            if any(self._rests((y + other) / 2) for other in continua):
+            if any(self._rests((y + other) / 2) for other in continua):  # it lies on one
                 continue
             if freedom := self.directions(y).shape[1]:
                 if any(not y[ill].any() for other in continua if other is healthy):

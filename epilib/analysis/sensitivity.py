@@ -26,12 +26,11 @@ def sensitivity_indices(model: Model, quantity: Any = None) -> pd.Series:
     >>> epilib.sensitivity_indices(SIQRV)[["beta", "gamma"]].round(3).to_dict()
     {'beta': 1.0, 'gamma': -0.923}
     """
+    numerical = False
     if quantity is None:
         with warnings.catch_warnings(action="ignore", category=AlgebraWarning):
             quantity = reproduction_number(model)
         numerical = quantity.is_Float
-    else:
-        numerical = False
     expression = model.expression(quantity)
     value = model.evaluate(expression)
     if value == 0 or not np.isfinite(value):
@@ -39,6 +38,7 @@ def sensitivity_indices(model: Model, quantity: Any = None) -> pd.Series:
     if numerical:
         slopes = _by_differences(model)
     else:
+        # SymPy takes a symbol for complex, and would leave the slope of abs unevaluated.
         real = expression.replace(sympy.Abs, lambda x: sympy.Max(x, -x, evaluate=False))
         slopes = [
             size and size * model.evaluate(real.diff(model.symbols[name]))
@@ -52,16 +52,15 @@ def _by_differences(model: Model) -> list[float]:
     """p ∂R0/∂p without a formula. A population grows with the parameter that states its size."""
     found = threshold(model)
     ways = links(model, found.reading, found.free)
+    populations = ways[0] if len(ways) == 1 else {}
+
+    def r0(names: list[str], factor: float) -> float:
+        return threshold(model.with_values(**{k: factor * model.values[k] for k in names})).r0
+
     slopes = []
     for name in model.parameters:
-        people = [k for names in ways[0].get(name, []) for k in names] if len(ways) == 1 else []
-        low, high = (
-            threshold(
-                model.with_values(**{k: factor * model.values[k] for k in (name, *people)})
-            ).r0
-            for factor in (1 - 1e-5, 1 + 1e-5)
-        )
-        slopes.append((high - low) / 2e-5)
+        scaled = [name, *(k for people in populations.get(name, []) for k in people)]
+        slopes.append((r0(scaled, 1 + 1e-5) - r0(scaled, 1 - 1e-5)) / 2e-5)
     return slopes
 
 

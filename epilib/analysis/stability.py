@@ -1,32 +1,33 @@
 """Linear stability: characteristic roots, with delays too, and the classical criteria."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy  # it loads scipy.interpolate at first use, which only delays need
 import sympy
-from scipy.interpolate import BarycentricInterpolator
 
 from ..checks import Refusal
 from ..expressions import TIME, undelayed
 from ..model import Model
-from ..solvers.codegen import per_structure
 from .rates import STEEP, parameters_of, rates_of
 
 Array = np.ndarray
 Parts = list[tuple[float, Array]]
 
 
-@per_structure
-def _linearisation(model: Model) -> dict[sympy.Expr, sympy.ImmutableMatrix]:
+@functools.lru_cache(maxsize=256)
+def _linearisation(
+    rhs: sympy.ImmutableMatrix, states: tuple[str, ...], lags: tuple[sympy.Expr, ...]
+) -> dict[sympy.Expr, sympy.ImmutableMatrix]:
     """The Jacobian with respect to the states at each delay, zero included."""
-    names = list(model.states)
-    marks = {lag: sympy.Dummy() for lag in model.lags}
-    rhs, back = model.rhs.xreplace(marks), {mark: undelayed(lag) for lag, mark in marks.items()}
-    parts = {sympy.S.Zero: sympy.Matrix(rhs.jacobian([model.symbols[k] for k in names]))}
-    for lag, delay in zip(model.lags, model.delays, strict=True):
-        part = parts.setdefault(delay, sympy.zeros(len(names)))
-        part[:, names.index(lag.name)] += rhs.diff(marks[lag])
+    marks = {lag: sympy.Dummy() for lag in lags}
+    rhs, back = rhs.xreplace(marks), {mark: undelayed(lag) for lag, mark in marks.items()}
+    parts = {sympy.S.Zero: sympy.Matrix(rhs.jacobian([sympy.Symbol(k) for k in states]))}
+    for lag in lags:
+        part = parts.setdefault(TIME - lag.args[0], sympy.zeros(len(states)))
+        part[:, states.index(lag.name)] += rhs.diff(marks[lag])
     return {delay: part.xreplace(back).as_immutable() for delay, part in parts.items()}
 
 
@@ -41,7 +42,8 @@ def characteristic_matrix(model: Model, root: sympy.Symbol) -> sympy.Matrix:
     >>> epilib.characteristic_matrix(lagging, sympy.Symbol("z"))
     Matrix([[k*exp(-tau*z) + z]])
     """
-    terms = (part * sympy.exp(-root * delay) for delay, part in _linearisation(model).items())
+    parts = _linearisation(model.rhs, tuple(model.states), model.lags)
+    terms = (part * sympy.exp(-root * delay) for delay, part in parts.items())
     return root * sympy.eye(len(model.states)) - sum(terms, sympy.zeros(len(model.states)))
 
 
@@ -79,6 +81,7 @@ def jacobians(model: Model, x: Array) -> Parts:
 
 
 def roots(parts: Parts) -> Array:
+    """The characteristic roots for what `jacobians` gives, rightmost first."""
     if any(delay > 0 and J.any() for delay, J in parts):
         found = np.array([_polish(root, parts) for root in _collocate(parts)])
     else:
@@ -87,12 +90,13 @@ def roots(parts: Parts) -> Array:
 
 
 def _collocate(parts: Parts) -> Array:
+    """Approximate roots, from taking the past for a polynomial through Chebyshev points."""
     longest, n = max(delay for delay, _ in parts), len(parts[0][1])
     bound = np.abs(np.linalg.eigvals(sum(abs(J) for _, J in parts))).max()  # on any unstable root
     count = int(min(16 + longest * bound, 200))
     nodes = longest * (np.cos(np.linspace(0, np.pi, count + 1)) - 1) / 2
     weights = (-1.0) ** np.arange(count + 1) * np.r_[0.5, np.ones(count - 1), 0.5]
-    basis = BarycentricInterpolator(nodes, np.eye(count + 1), wi=weights)
+    basis = scipy.interpolate.BarycentricInterpolator(nodes, np.eye(count + 1), wi=weights)
     generator = np.kron(basis.derivative(nodes), np.eye(n))
     generator[:n] = sum(np.kron(basis(-delay), J) for delay, J in parts)
     roots = np.linalg.eigvals(generator)
@@ -102,6 +106,7 @@ def _collocate(parts: Parts) -> Array:
 
 
 def _polish(root: complex, parts: Parts) -> complex:
+    """Newton's method on the determinant, whose logarithm has the slope trace(M⁻¹M′)."""
     identity = np.eye(len(parts[0][1]))
     for _ in range(3):
         terms = [(delay, J * np.exp(-root * delay)) for delay, J in parts]
@@ -110,7 +115,7 @@ def _polish(root: complex, parts: Parts) -> complex:
             slope = np.trace(np.linalg.solve(matrix, identity + sum(d * J for d, J in terms)))
         except np.linalg.LinAlgError:  # exactly on the root
             break
-        if not 1e3 < abs(slope) < np.inf:
+        if not 1e3 < abs(slope) < np.inf:  # a long step could reach another root
             break
         root -= 1 / slope
     return root

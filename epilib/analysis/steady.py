@@ -7,7 +7,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 from sympy.polys.matrices import DomainMatrix
 
-from ..expressions import TIME, exact, undelayed
+from ..expressions import delays_in, exact, undelayed
 from ..model import Flow
 from .factors import factor
 
@@ -35,6 +35,18 @@ def slopes_of(flows: Iterable[Flow], states: Iterable[str], given: Point) -> Wei
     return slopes
 
 
+def _summed_divisor(
+    equations: sympy.Tuple, variables: list[sympy.Symbol]
+) -> tuple[sympy.Expr, sympy.Symbol] | None:
+    """A divisor such as S + I, and a variable that is in it only as a term."""
+    sums = (p.base for p in equations.atoms(sympy.Pow) if p.exp.is_negative and p.base.is_Add)
+    for divisor in sorted(sums, key=str):
+        for x in variables:
+            if x in divisor.args and not (divisor - x).has(x):
+                return divisor, x
+    return None
+
+
 def conserved(slopes: Weights) -> list[Weights]:
     """The weights of each sum of the states that these equations never change."""
     equations = sympy.Tuple(*slopes.values())
@@ -43,16 +55,15 @@ def conserved(slopes: Weights) -> list[Weights]:
     variables = [*map(sympy.Symbol, slopes), *lags.values()]
     # A divisor N = S + I becomes a variable in place of S, so that S/N + I/N cancels to 1.
     for _ in slopes:
-        sums = (p.base for p in equations.atoms(sympy.Pow) if p.exp.is_negative and p.base.is_Add)
-        options = ((d, x) for d in sorted(sums, key=str) for x in variables if x in d.args)
-        divisor, x = next(((d, x) for d, x in options if not (d - x).has(x)), (None, None))
-        if divisor is None:
+        if not (found := _summed_divisor(equations, variables)):
             break
+        divisor, x = found
         total = sympy.Dummy()
         equations = equations.xreplace({x: total - (divisor - x)})
         variables = [total if y == x else y for y in variables]
         if sum(p.base.is_Add for p in equations.atoms(sympy.Pow)) > 1:
             break
+    # Each product of states must cancel on its own, which is a linear condition on the weights.
     rows: dict[sympy.Expr, list[sympy.Expr]] = {}
     for i, equation in enumerate(equations):
         for term in sympy.Add.make_args(multiplied_out(equation)):
@@ -80,7 +91,7 @@ def in_transit(change: sympy.Expr, states: Iterable[str]) -> sympy.Expr | None:
     """
     amount = sympy.S.Zero
     for term in sympy.Add.make_args(multiplied_out(change)):
-        delays = {TIME - lag.args[0] for lag in term.atoms(AppliedUndef)}
+        delays = delays_in(term)
         if len(delays) > 1 or (delays and term.has(*map(sympy.Symbol, states))):
             return None
         amount += sum(delays) * term
@@ -108,6 +119,7 @@ def _eliminate_lumped(equations: list[sympy.Expr], free: list[sympy.Symbol]) -> 
     lumped = [sympy.Add(*(lump(f) * term for term, f in terms.items())) for terms in collected]
     spelt = {symbol: size for size, symbol in lumps.items()}
     found = [{x: v.xreplace(spelt) for x, v in s.items()} for s in _eliminate(lumped, free)]
+    # Unrelated numbers show a division by zero sooner than algebra would.
     symbols = sorted(sympy.Tuple(*equations).free_symbols, key=str)
     probe = {s: sympy.Rational(sympy.prime(i + 20), 97) for i, s in enumerate(symbols)}
     values = (value.xreplace(probe) for solution in found for value in solution.values())
@@ -119,37 +131,43 @@ def _eliminate(equations: list[sympy.Expr], free: list[sympy.Symbol]) -> list[Po
 
     On compartmental models this ends in a moment where a Gröbner basis takes minutes.
     """
+    products = []  # for each equation, the factors that could make it zero
     numerators = [sympy.numer(factor(e)) for e in equations]
-    products = [
-        [f.base if f.is_Pow else f for f in sympy.Mul.make_args(n) if f.has(*free)]
-        for n in sorted(numerators, key=sympy.count_ops)
-        if n != 0
-    ]
-    if not all(products):
-        return []
+    for numerator in sorted(numerators, key=sympy.count_ops):
+        if numerator != 0:
+            factors = [f for f in sympy.Mul.make_args(numerator) if f.has(*free)]
+            if not factors:
+                return []
+            products.append([f.base if f.is_Pow else f for f in factors])
     if not products:
         return [{}]
+
     rest = [sympy.Mul(*factors) for factors in products]
-    linear = [
-        (i, x, slope)
-        for i, factors in enumerate(products)
-        for x in reversed(free)
-        if len(factors) == 1 and (slope := factors[0].diff(x)) != 0 and not slope.has(x)
-    ]
-    safe = [option for option in linear if not option[2].has(*free)]
-    split = [i for i, factors in enumerate(products) if len(factors) > 1]
+    linear, split = [], []
+    for i, factors in enumerate(products):
+        if len(factors) > 1:
+            split.append(i)
+            continue
+        for x in reversed(free):
+            slope = factors[0].diff(x)
+            if slope != 0 and not slope.has(x):
+                linear.append((i, x, slope))
+    # A slope without unknowns cannot vanish, so dividing by it loses no solution.
+    safe = [(i, x, slope) for i, x, slope in linear if not slope.has(*free)]
     if split and not safe:
         others = rest[: split[0]] + rest[split[0] + 1 :]
         return [found for f in products[split[0]] for found in _eliminate([f, *others], free)]
     if not linear:
         return sympy.solve(rest, free, dict=True, simplify=False, check=False)
+
+    # Take the equation with the fewest unknowns, as slope*x + offset = 0.
     i, x, slope = min(safe or linear, key=lambda o: len(rest[o[0]].free_symbols & {*free}))
     offset = rest.pop(i).xreplace({x: 0})
     value, solutions = -offset / slope, []
     for found in _eliminate([e.xreplace({x: value}) for e in rest], [y for y in free if y != x]):
         if factor(slope.xreplace(found)) != 0:
             solutions.append(found | {x: factor(value.xreplace(found))})
-    if not safe and offset.has(*free):
+    if not safe and offset.has(*free):  # both may vanish, whatever x is
         solutions += _eliminate([slope, offset, *rest], free)
     return solutions
 

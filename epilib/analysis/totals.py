@@ -12,9 +12,10 @@ import numpy as np
 import sympy
 from scipy.optimize import linear_sum_assignment
 
+from ..expressions import names_in
 from ..model import Model
 from .factors import factor
-from .infection import Infection, names_in
+from .infection import Infection
 from .rates import parameters_of, rates_of
 
 if TYPE_CHECKING:
@@ -24,7 +25,10 @@ Links = dict[str, list[list[str]]]  # a parameter, and the populations that toge
 
 
 def _evidence(model: Model, reading: Infection, free: "DiseaseFree", name: str) -> np.ndarray:
-    """For each population, how often the parameter divides one of its contacts."""
+    """For each population, how often the parameter divides one of its contacts.
+
+    Setting its births outweighs all of those.
+    """
     rates, p = rates_of(model, reading.flows), parameters_of(model)
     p[p == 0] = 0.37  # a contact that is switched off still shows its form
     doubled = p * [2 if other == name else 1 for other in model.parameters]
@@ -74,7 +78,7 @@ def links(model: Model, reading: Infection, free: "DiseaseFree") -> list[Links]:
 
     score, chosen = best(table)
     ways = [chosen]
-    for pair in chosen:
+    for pair in chosen:  # is there as good a match without it?
         without = table.copy()
         without[pair] = 0
         if (other := best(without))[0] == score:
@@ -102,11 +106,21 @@ def with_totals(model: Model, reading: Infection, free: "DiseaseFree", *formulas
         given = []
         for name, populations in way.items():
             for names in populations:
-                share = sum(model.states[k] for k in names) / model.parameters[name]
-                first, *others = (
-                    model.symbols[k] for k in sorted(names, key=lambda k: free.start[k] == 0)
-                )
-                size = sympy.Rational(f"{share:.12g}" if len(populations) > 1 else 1)
-                given.append((first, size * model.symbols[name] - sympy.Add(*others)))
+                size = model.symbols[name]
+                if len(populations) > 1:
+                    share = sum(model.states[k] for k in names) / model.parameters[name]
+                    size *= sympy.Rational(f"{share:.12g}")
+                # Writing N - I - R for S turns the sum into N.
+                filled_first = sorted(names, key=lambda k: free.start[k] == 0)
+                first, *others = (model.symbols[k] for k in filled_first)
+                given.append((first, size - sympy.Add(*others)))
         versions.add(tuple(_filled(formula, tuple(given)) for formula in formulas))
     return list(versions.pop() if len(versions) == 1 else formulas)
+
+
+def state_with_totals(
+    model: Model, reading: Infection, free: "DiseaseFree", state: dict[str, sympy.Expr]
+) -> dict[str, sympy.Expr]:
+    """The same for a formula by state."""
+    [named] = with_totals(model, reading, free, sympy.ImmutableMatrix([*state.values()]))
+    return dict(zip(state, named, strict=True))
