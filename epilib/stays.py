@@ -4,6 +4,7 @@ import functools
 from typing import NamedTuple
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from .expressions import TIME, delays_in, exact, names_in
 from .model import Flow, Model
@@ -43,11 +44,13 @@ def _share_and_wait(
 ) -> tuple[sympy.Expr, sympy.Expr] | None:
     """Read `rate` as a constant share of the `entry` of a wait ago, if it is one."""
     waits = {late - early for late in delays_in(rate) for early in {0, *delays_in(entry)}}
+    readings = []
     for wait in sorted(waits, key=str):
         share = sympy.factor(exact(rate / _shifted(entry, wait, states)))
         if _constant(share, states):
-            return share, wait
-    return None
+            readings.append((share, wait))
+    # At rest any wait gives a constant share. The true one also cancels the delayed terms.
+    return min(readings, key=lambda reading: len(reading[0].atoms(AppliedUndef)), default=None)
 
 
 @functools.lru_cache(maxsize=256)
