@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import sympy
-from sympy.core.function import AppliedUndef
 
 from ..checks import Refusal
-from ..expressions import exact, undelayed
+from ..expressions import delays_in, exact, undelayed
 from ..model import Model
 from . import steady
 from .rates import tallies
@@ -29,6 +28,14 @@ def _vanishes(expression: sympy.Expr) -> bool:
     return steady.multiplied_out(undelayed(expression)) == 0
 
 
+def _is_wait(model: Model, name: str, slope: sympy.Expr) -> bool:
+    """Whether a class loses, after a delay, just what it gained."""
+    exits = [flow for flow in model.flows if flow.source == name]
+    if exits and not any(delays_in(flow.rate) for flow in exits):
+        return False  # it loses first, and gets them back later
+    return bool(delays_in(slope)) and _vanishes(slope)
+
+
 def balance(model: Model, numbers: dict[str, float]) -> Balance:
     """With `numbers` for some parameters and initial values, and symbols for the rest."""
     filled = {model.symbols[name]: exact(sympy.Float(value)) for name, value in numbers.items()}
@@ -36,7 +43,7 @@ def balance(model: Model, numbers: dict[str, float]) -> Balance:
     slopes = steady.slopes_of(model.flows, model.states, given)
     if sympy.Tuple(*slopes.values()).has(sympy.nan, sympy.zoo):
         raise Refusal("A rate divides by a parameter that is zero.")
-    waits = [k for k, slope in slopes.items() if slope.atoms(AppliedUndef) and _vanishes(slope)]
+    waits = [k for k, slope in slopes.items() if _is_wait(model, k, slope)]
     counting = set(tallies(model, model.flows)) - set(waits)
     for names in model.populations:
         if len(names) > 1 and _vanishes(sympy.Add(*(slopes[name] for name in names))):
