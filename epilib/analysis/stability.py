@@ -28,7 +28,8 @@ def _linearisation(
     for lag in lags:
         part = parts.setdefault(TIME - lag.args[0], sympy.zeros(len(states)))
         part[:, states.index(lag.name)] += rhs.diff(marks[lag])
-    return {delay: part.xreplace(back).as_immutable() for delay, part in parts.items()}
+    # What is still delayed is a parameter with an intervention, which we ignore.
+    return {delay: undelayed(part.xreplace(back)).as_immutable() for delay, part in parts.items()}
 
 
 def characteristic_matrix(model: Model, root: sympy.Symbol) -> sympy.Matrix:
