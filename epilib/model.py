@@ -277,7 +277,7 @@ class Model:
         """
         if name in self.symbols:
             raise Refusal(f"The name {name!r} is taken; give the counter another.")
-        if ARROW.fullmatch(rate):
+        if ARROW.fullmatch(rate := str(rate)):
             chosen = self.flows_between(rate)
             texts = zip(self.flows, self._flow_text, strict=True)
             rate = " + ".join(f"({text.partition(':')[2]})" for f, text in texts if f in chosen)

@@ -98,3 +98,7 @@ def test_identical_tells_equal_forms_from_unequal_ones():
     square = SIR.expression("(beta + gamma)^2")
     assert identical(square, square.expand())
     assert not identical(square, SIR.expression("beta^2 + gamma^2"))
+
+
+def test_a_counter_takes_a_constant_rate():
+    assert epilib.simulate(SIR.with_counter("C", 2), [0, 3])["C"].iloc[-1] == pytest.approx(6)

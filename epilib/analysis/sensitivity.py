@@ -80,6 +80,7 @@ def perturbations(
     >>> len(trials), all(0.3 <= trial.parameters["beta"] <= 1.2 for trial in trials)
     (20, True)
     """
+    keep = [keep] if isinstance(keep, str) else keep
     kept = [checks.known("parameter or state", name, model.values, "keep") for name in keep]
     varied = {name: value for name, value in model.values.items() if name not in kept}
     generator, steady = np.random.default_rng(seed), model.replace(changes={})

@@ -26,10 +26,14 @@ def _later(index: pd.Index, ahead: Any) -> pd.Index:
     """The forecast's times: `ahead` more rows at the last spacing, or the times given."""
     if isinstance(ahead, numbers.Real):
         rows = np.arange(1, checks.whole("ahead", ahead) + 1)
-        if isinstance(index, pd.DatetimeIndex) and index.is_month_end.all():
+        if isinstance(index, pd.DatetimeIndex):  # months differ in length
             months = round((index[-1] - index[-2]).days / 30.44)
-            ends = [index[-1] + pd.offsets.MonthEnd(months * n) for n in rows]
-            return pd.Index(ends, name=index.name)
+            if index.is_month_end.all():
+                ends = [index[-1] + pd.offsets.MonthEnd(months * n) for n in rows]
+                return pd.Index(ends, name=index.name)
+            if months and (index.day == index[-1].day).all():
+                days = [index[-1] + pd.DateOffset(months=int(months * n)) for n in rows]
+                return pd.Index(days, name=index.name)
         return pd.Index(index[-1] + (index[-1] - index[-2]) * rows, name=index.name)
     if isinstance(index, pd.DatetimeIndex):
         later = pd.DatetimeIndex(ahead)

@@ -153,7 +153,10 @@ class Optimum:
         {0.55: False, 0.6: True, 0.65: False}
         """
         profile = Profile(self.problem, self.best, self.excess, quantity)
-        values = sorted(map(float, values), key=lambda v: abs(v - profile.estimate))
+        values = [float(value) for value in (values if np.iterable(values) else [values])]
+        if not values:
+            raise Refusal(f"Give at least one value at which to hold {quantity}.")
+        values.sort(key=lambda value: abs(value - profile.estimate))
         low, high = profile.reach(-1), profile.reach(1)
         if not low <= min(values) <= max(values) <= high:
             raise Refusal(f"The bounds keep {quantity} between {low:g} and {high:g}.")

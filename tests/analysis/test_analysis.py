@@ -105,3 +105,9 @@ def test_a_routh_table_gets_past_a_zero_pivot():
     column = epilib.routh_table([1, 1, 2, 2, 3])[:, 0]
     signs = [sympy.sign(entry.subs(dict.fromkeys(entry.free_symbols, 1e-9))) for entry in column]
     assert np.count_nonzero(np.diff(signs)) == (np.roots([1, 1, 2, 2, 3]).real > 0).sum()
+
+
+def test_one_name_can_be_kept_from_perturbation():
+    [other] = epilib.perturbations(SIR, 1, seed=1, keep="beta")
+    assert other.values["beta"] == SIR.values["beta"]
+    assert other.values["gamma"] != SIR.values["gamma"]

@@ -201,3 +201,18 @@ def test_a_fit_saved_in_format_1_still_opens():
         [[1.61576, 1.724928], [0.411756, 0.478912]],
         rtol=1e-5,
     )
+
+
+@pytest.mark.parametrize("day", ["01", "15"])
+def test_a_forecast_of_monthly_counts_keeps_their_day_of_the_month(day):
+    dates = pd.DatetimeIndex([f"2021-{month:02}-{day}" for month in range(5, 11)])
+    result = fit(INFLOW, pd.Series([30, 31, 30, 31, 31, 30], dates), "-> X", {"k": (0, 5)})
+    expected = [f"{month}-{day}" for month in ("2021-11", "2021-12", "2022-01")]
+    assert result.forecast(3, seed=1).index.strftime("%Y-%m-%d").tolist() == expected
+
+
+def test_a_profile_takes_one_value_and_refuses_none():
+    result = fit(INFLOW, [0, 1.1, 1.9, 3.2], "X", {"k": (0, 5)})
+    assert result.profile("k", 2).equals(result.profile("k", [2]))
+    with pytest.raises(epilib.Refusal, match="at least one value"):
+        result.profile("k", [])
