@@ -30,6 +30,13 @@ print(numpy.median(timeit.repeat(solve, number=1, repeat=2000)))
 print(numpy.median(timeit.repeat(sweep, number=1, repeat=3)))
 """
 WORKS = ["From `import epilib` to a first run, cached", "One solve", "A sweep of 10,000 runs"]
+SCENARIOS = {
+    "01": ("beta", "0.7"),
+    "02": ("tau", "5"),
+    "03": ("beta", "0.5"),
+    "04": ("beta", "0.1"),
+    "05": ("e", "0.005"),
+}
 
 
 @contextlib.contextmanager
@@ -45,24 +52,28 @@ def python(root, *arguments):
     return subprocess.check_output([sys.executable, *arguments], cwd=root, env=variables)
 
 
-def whole_run(root):
+def run(root, *arguments):
     with tempfile.TemporaryDirectory() as out:
         began = time.perf_counter()
-        python(root, "-m", "epilib", "run", "--out", out)
+        python(root, "-m", "epilib", "run", *arguments, "--out", out)
         return time.perf_counter() - began
 
 
 def main():
+    row("Work", "Now", f"Release {RELEASE}", "As a share", header=True)
+
+    def compare(work, new, old):
+        row(work, duration(new), duration(old), f"{new / old:.2f}")
+
     with checkout() as release:
-        turns = {release: [], ROOT: []}
+        turns = {ROOT: [], release: []}
         for _ in range(6):
             for root, found in turns.items():
-                found.append(list(map(float, python(root, "-c", FIRST_RUN).split())))
+                found.append([float(word) for word in python(root, "-c", FIRST_RUN).split()])
         # The first turn compiles, and so does the first whole run.
-        before, now = (
-            [*map(statistics.median, zip(*found[1:], strict=True)), min(map(whole_run, [root] * 2))]
-            for root, found in turns.items()
-        )
-    row("Work", "Now", f"Release {RELEASE}", "As a share", header=True)
-    for work, new, old in zip([*WORKS, "`python run_all.py`, warm"], now, before, strict=True):
-        row(work, duration(new), duration(old), f"{new / old:.2f}")
+        for i, work in enumerate(WORKS):
+            compare(work, *(statistics.median(t[i] for t in found[1:]) for found in turns.values()))
+        compare("`python run_all.py`, warm", *(min(run(root), run(root)) for root in turns))
+        for paper, (name, value) in SCENARIOS.items():
+            seconds = [run(root, paper, "-p", name, value) for root in turns]
+            compare(f"Paper {paper} with `-p {name} {value}`", *seconds)

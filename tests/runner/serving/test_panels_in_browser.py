@@ -48,9 +48,13 @@ MOVES = {
 
 
 def numbers(panel, row):
-    table = panel.locator(".epilib-numbers")
-    cells = table.locator("tr", has_text=row).locator("td").all_inner_texts()
-    return dict(zip(table.locator("thead th").all_inner_texts()[1:], cells, strict=True))
+    """Read in one go, since the table may be replaced between two readings."""
+    cells = "box => [...box.querySelectorAll('tr')].map(r => [...r.cells].map(c => c.textContent))"
+    table = panel.locator(".epilib-numbers").evaluate(cells)
+    for name, *values in table[1:]:
+        if name == row:
+            return dict(zip(table[0][1:], values, strict=True))
+    return {}
 
 
 def curves(panel):
