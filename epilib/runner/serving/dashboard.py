@@ -22,6 +22,16 @@ STYLE = """<style>
 PLOTLY = (
     "<script>globalThis.epilibPlotly ??= import('/voila/templates/lab/static/plotly.js')</script>"
 )
+# Voilà ends a page's kernel only once it has drawn, and never sets the cookie that this needs.
+END_KERNEL = """<script>
+const xsrf = () => document.cookie.match(/\\b_xsrf=([^;]*)/)?.[1]
+if (!xsrf()) document.cookie = "_xsrf=SECRET; path=/; SameSite=Strict"
+addEventListener("beforeunload", event => {
+    event.stopImmediatePropagation()
+    const {kernelId} = JSON.parse(document.getElementById("jupyter-config-data").textContent)
+    navigator.sendBeacon(`/voila/api/shutdown/${kernelId}`, new URLSearchParams({_xsrf: xsrf()}))
+})
+</script>"""
 # While the reader chooses, the front page opens this one unseen, so that Voilà is ready too.
 WARM_UP = "_warm_up.ipynb"
 FRONT_PAGE = """<!doctype html><html lang="en"><meta charset="utf-8"><title>epilib dashboard</title>
@@ -78,11 +88,7 @@ def templates(panels: list[Notebook]) -> dict[str, str]:
         "lab/tree-lab.html": "{% raw %}" + _front_page(panels) + "{% endraw %}",
         "lab/static/plotly.js": plotly.read_text("utf-8"),
     }
-    # A page ends its kernel with a request that needs this cookie, which Voilà never sets.
-    cookie = f"_xsrf={secrets.token_hex(16)}; path=/; SameSite=Strict"
-    script = (
-        f"<script>if (!/\\b_xsrf=/.test(document.cookie)) document.cookie = '{cookie}'</script>"
-    )
+    script = END_KERNEL.replace("SECRET", secrets.token_hex(16))
     for name in ("lab/index.html.j2", "base/page.html"):
         places = (Path(folder, name) for folder in jupyter_path("voila", "templates"))
         if original := next((path for path in places if path.is_file()), None):
