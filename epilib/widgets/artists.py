@@ -101,6 +101,10 @@ class Sketch:
             return drawing
         ax.set_prop_cycle(None)
         function(ax)
+        while ax.containers:  # bars and error bars keep their label apart from their parts
+            container = ax.containers.pop()
+            for part in container.get_children()[:1]:
+                part.set_label(container.get_label())
         for artist in (*ax.collections, *ax.patches, *ax.lines, *ax.images, *ax.artists):
             self._add(artist, drawing)
             artist.remove()

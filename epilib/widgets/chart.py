@@ -88,7 +88,7 @@ class Chart:
             # Below the toolbar, however many rows a narrow screen makes of it.
             "legend": {"orientation": "h", "font": {"size": 11}, "x": 0}
             | {"yref": "container", "y": 1 - TOOLBAR / height, "yanchor": "top"},
-            "modebar": {"remove": ["select", "lasso", "zoomin", "zoomout", "autoscale"]},
+            "modebar": {"remove": ["select", "lasso", "zoomin", "zoomout", "resetscale"]},
             "hoverlabel": {"namelength": -1},
         }
         for i, (plot, sketch) in enumerate(zip(self.plots, self.sketches, strict=True)):
@@ -105,8 +105,9 @@ class Chart:
             layout[f"xaxis{n}"]["type"] = "log" if sketch.ax.get_xscale() == "log" else "-"
             layout[f"yaxis{n}"]["type"] = "log" if self.logarithmic[i] else "linear"
             layout[f"yaxis{n}"]["domain"] = [max(top - HEIGHT / inner, 0), top]
-            for axis, ends in sketch.limits.items():
-                layout[f"{axis}axis{n}"]["range"] = ends
+            for axis in "xy":
+                if ends := self._limits(i, axis):
+                    layout[f"{axis}axis{n}"]["range"] = ends
         return layout
 
     @property
@@ -115,10 +116,32 @@ class Chart:
 
     def set_scale(self, plot: int, logarithmic: bool) -> None:
         self.logarithmic[plot] = logarithmic
-        axis = f"yaxis{suffix(plot)}"
-        layout = {f"{axis}.type": "log" if logarithmic else "linear", f"{axis}.autorange": True}
+        scale = {f"yaxis{suffix(plot)}.type": "log" if logarithmic else "linear"}
+        self._fit_anew(scale | self._unzoomed(plot, "y"))
+
+    def unzoom(self) -> None:
+        layout: Spec = {}
+        for plot in range(len(self.plots)):
+            layout |= self._unzoomed(plot, "x") | self._unzoomed(plot, "y")
+        self._fit_anew(layout)
+
+    def _limits(self, plot: int, axis: str) -> list[float] | None:
+        """What the backdrop has set, unless the reader has changed the scale since."""
+        sketch = self.sketches[plot]
+        if axis == "y" and self.logarithmic[plot] != (sketch.ax.get_yscale() == "log"):
+            return None
+        return sketch.limits.get(axis)
+
+    def _unzoomed(self, plot: int, axis: str) -> Spec:
+        name = f"{axis}axis{suffix(plot)}"
+        if ends := self._limits(plot, axis):
+            return {f"{name}.autorange": False, f"{name}.range": ends}
+        return {f"{name}.autorange": True}
+
+    def _fit_anew(self, layout: Spec | None = None) -> None:
+        """Fit the axes to the curves that are in sight, with no room to spare."""
         self._fitted = self._extent(self.traces)
-        self.figure.change({}, layout | self._refit(self._fitted), [], False)
+        self.figure.change({}, (layout or {}) | self._refit(self._fitted), [], False)
 
     def _curves(self, scenario: Scenario, plot: int) -> Drawing:
         """A click on a key hides a class, or a scenario where a plot has just one curve."""
@@ -170,8 +193,9 @@ class Chart:
         self.traces, self._overlay = traces, overlay
 
     def _extent(self, traces: list[Spec]) -> np.ndarray:
-        """For each axis, the least and the greatest value on it, on its own scale."""
-        ends = []
+        """For each axis, the least and the greatest value in sight, on its own scale."""
+        ends, hidden = [], self.figure.hidden()
+        traces = [trace for trace in traces if trace["legendgroup"] not in hidden]
         for i, sketch in enumerate(self.sketches):
             own = [trace for trace in traces if trace["yaxis"] == f"y{suffix(i)}"]
             for axis, log in (("x", sketch.ax.get_xscale() == "log"), ("y", self.logarithmic[i])):
@@ -186,14 +210,14 @@ class Chart:
         """A widget inside a box shows no trace that is added later, so a pin needs a new one."""
         old, layout = self.figure, self._axes() | overlay
         if old is not None:  # keep what the reader has hidden, and where they have zoomed
-            hidden = {trace.legendgroup for trace in old.data if trace.visible == "legendonly"}
+            hidden = old.hidden()
             traces = [
                 t | {"visible": "legendonly"} if t["legendgroup"] in hidden else t for t in traces
             ]
             for name in (name for name in layout if "axis" in name):
                 if old.layout[name].autorange is False:
                     layout[name]["range"] = old.layout[name].range
-        self.figure = LiveFigure(traces, layout)
+        self.figure = LiveFigure(traces, layout, self._fit_anew)
         self.figure._config = CONFIG
         self._fitted = self._extent(traces)
         self.widget.children = [self.figure, self._ruler]

@@ -6,6 +6,7 @@ The overrides rest on private names of Plotly's; the tests in a browser show if 
 import copy
 import os
 import sys
+from collections.abc import Callable
 from importlib import resources
 from typing import Any
 
@@ -41,8 +42,10 @@ class LiveFigure(FigureWidget):
     _library = traitlets.Bytes().tag(sync=True)
     _curves_only = _moved = False
 
-    def __init__(self, traces: list[dict], layout: dict) -> None:
+    def __init__(self, traces: list[dict], layout: dict, on_hiding: Callable[[], None]) -> None:
+        """`on_hiding` is called when the reader hides a key, or brings it back."""
         super().__init__(traces, layout)
+        self._on_hiding = on_hiding
         self.on_msg(self._catch_up)
 
     @traitlets.default("_library")
@@ -51,6 +54,9 @@ class LiveFigure(FigureWidget):
         if os.environ.get("EPILIB_BATCH") or os.environ.get("EPILIB_SERVER") == "voila":
             return b""
         return (resources.files("plotly") / "package_data" / "widgetbundle.js").read_bytes()
+
+    def hidden(self) -> set[str]:
+        return {one["legendgroup"] for one in self._data if one.get("visible") == "legendonly"}
 
     def change(self, style: dict, layout: dict, traces: list[int], curves_only: bool) -> None:
         """`style` has, for each of its keys, a value for each of the `traces`."""
@@ -84,6 +90,8 @@ class LiveFigure(FigureWidget):
         for key in (sync_data.get("_js2py_relayout") or {}).get("relayout_data", {}):
             if key.endswith(".range[0]"):
                 self._layout[key.partition(".")[0]]["autorange"] = False
+        if "visible" in (sync_data.get("_js2py_restyle") or {}).get("style_data", {}):
+            self._on_hiding()
 
     def _catch_up(self, *_: Any) -> None:
         """A page that is new or reloaded draws the figure as it was built, so send it all again."""

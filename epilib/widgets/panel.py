@@ -19,7 +19,7 @@ from ..report.text import rounded, say
 from ..solvers.trajectories import simulate
 from .chart import Chart
 from .controls import Control, symbol
-from .messages import below_zero, on_screen
+from .messages import UNREAL, below_zero, on_screen
 from .numbers import thresholds
 from .picture import still
 from .replay import positions, replay
@@ -87,7 +87,8 @@ class Panel:
         self._plots = plots or [Plot(f"time ({model.time_unit}s)", model.unit)]
         self.chart = Chart(self._plots)
         self._pins: dict[str, tuple[Setting, View]] = {}
-        self._worked = self._resetting = False
+        self._unreal: list[str] = []  # the pins in which a class falls below zero
+        self._worked = self._resetting = self._negative = False
 
         self.numbers, self.message = ipywidgets.HTML(), ipywidgets.HTML()
         built = {k: control.widget(k, model, self._tell) for k, control in controls.items()}
@@ -170,19 +171,23 @@ class Panel:
         if name.casefold() in taken:
             raise Refusal(f"The name {name!r} is in use; choose another.")
         self._pins[name], self._name.value = self._last, ""
+        if self._negative:
+            self._unreal.append(name)
         self._update()
 
     def clear(self) -> None:
         self._pins.clear()
+        self._unreal.clear()
         self._update()
 
     def reset(self) -> None:
-        """Put every control back where it began."""
+        """Put every control back where it began, and zoom out."""
         self._resetting = True
         for name, value in self._start.items():
             self.inputs[name].value = value
         self._resetting = False
         self._update()
+        self.chart.unzoom()
 
     def save(self, file: str | Path = "scenarios.csv") -> Path:
         """Write the pinned settings as a scenario file. An existing file is never replaced."""
@@ -236,7 +241,10 @@ class Panel:
             return
         self._worked = True
         said = [on_screen(warning.message) for warning in caught]
-        said = said or below_zero(self.model, self._last[1])
+        if not any(UNREAL in sentence for sentence in said):
+            said += below_zero(self.model, self._last[1])
+        self._negative = any(UNREAL in sentence for sentence in said)
+        said += [f"In “{name}” a class falls below zero, so distrust it." for name in self._unreal]
         said += ["Part of the drawing shows only in the still picture."] * self.chart.lost
         self._tell(" ".join(dict.fromkeys(said)))
 

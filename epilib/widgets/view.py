@@ -65,7 +65,7 @@ class View:
 
 
 class Scenario(NamedTuple):
-    """A view with its look: a colour where a plot has one curve, and dashes everywhere."""
+    """A view with its look: dashes, and a colour unless colours stand for classes."""
 
     name: str
     view: View
@@ -78,7 +78,7 @@ class Scenario(NamedTuple):
         data = self.view.curves[plot]
         columns = list(data.items()) if isinstance(data, pd.DataFrame) else [(None, data)]
         if len(columns) == 1:
-            yield None, columns[0][1], self.colour
+            yield None, columns[0][1], self.key_colour
         else:
             for j, (name, column) in enumerate(columns):
                 yield str(name), column, COLOURS[j % len(COLOURS)]

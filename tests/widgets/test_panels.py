@@ -71,7 +71,7 @@ def test_backdrops_and_extras_reach_the_live_plot():
     def backdrop(ax):
         ax.semilogy([0, 1], [5, 6], "ko", label="seen")
         ax.axhline(3, label="limit")
-        ax.bar([2], [7])
+        ax.bar([2], [7], label="counted")
 
     def view(model):
         run = epilib.simulate(model, range(5))
@@ -86,7 +86,7 @@ def test_backdrops_and_extras_reach_the_live_plot():
     expected = epilib.simulate(SIR.with_values(beta=1), range(5))["I"]
     np.testing.assert_allclose(traces["now"].y, expected)
     assert max(traces["band"].y) == expected.max()
-    assert (list(traces["seen"].y), max(traces[""].y)) == ([5, 6], 7)
+    assert (list(traces["seen"].y), max(traces["counted"].y)) == ([5, 6], 7)
     assert (figure.layout.yaxis.type, figure.layout.shapes[0].y0) == ("log", 3)
     assert panel.chart.figure is figure
 
@@ -138,3 +138,50 @@ def test_a_pin_keeps_the_zoom_and_what_is_hidden():
     assert panel.chart.figure.layout.xaxis.range == (2, 5)
     hidden = {one.name for one in panel.chart.figure.data if one.visible == "legendonly"}
     assert hidden == {"S", "S, slow", "S, at the start"}
+
+
+def test_the_axes_follow_the_curves_that_are_not_hidden():
+    panel = Panel(SIR, {"beta": Control(0, 9)}, times=range(15))
+    figure, redrawn = panel.chart.figure, []
+    figure.update_traces(visible="legendonly", selector=lambda one: one.legendgroup != "class I")
+    panel.inputs["beta"].value = 1.7
+    figure.observe(lambda change: redrawn.append(change["new"]), "_py2js_update")
+    panel.inputs["beta"].value = 4  # I's peak outgrows its axis, though not the hidden S
+    assert redrawn
+
+
+def test_reset_and_a_change_of_scale_return_to_the_backdrops_limits():
+    panel = Panel(SIR, plots=[Plot("t", "people", lambda ax: ax.set_ylim(0, 2000))])
+    layout = panel.chart.figure.layout
+    panel.chart.set_scale(0, True)
+    assert layout.yaxis.autorange is True
+    panel.chart.set_scale(0, False)
+    assert (layout.yaxis.autorange, layout.yaxis.range) == (False, (0, 2000))
+    layout.xaxis.update(range=[2, 5], autorange=False)
+    panel.reset()
+    assert layout.xaxis.autorange is True
+
+
+def test_a_pin_with_negative_people_keeps_its_warning():
+    def view(model, h):
+        return View([epilib.simulate(model, range(15), "euler", step=h)])
+
+    panel = Panel(SIR, {"h": Control(0.1, 4, value=0.1)}, view)
+    panel.pin("fine")
+    panel.inputs["h"].value = 2
+    panel.pin("coarse")
+    panel.reset()
+    assert "“coarse” a class falls below zero" in panel.message.value
+    assert "fine" not in panel.message.value
+    panel.clear()
+    assert "zero" not in panel.message.value
+
+
+def test_no_scenario_shares_its_key_with_a_class():
+    def view(model):
+        run = epilib.simulate(model, range(9))
+        return View([run["I"], run])
+
+    panel = Panel(SIR, view=view, plots=[Plot("t", "I"), Plot("t", "people")])
+    keys = [(one.line.color, one.line.dash) for one in panel.chart.figure.data if one.showlegend]
+    assert len(set(keys)) == len(keys) == 5

@@ -1,6 +1,7 @@
 """Every paper's panel in real Chromium: in JupyterLab, and in the dashboard."""
 
 import csv
+import json
 import os
 import re
 import shutil
@@ -212,6 +213,35 @@ def test_a_reader_can_type_hover_zoom_hide_and_export(page, dashboard):
     with page.expect_download() as table:
         panel.get_by_text("Download it").click()
     assert "now,I (people),I,time (days),0.0,25.0" in table.value.path().read_text("utf-8-sig")
+
+
+def test_a_page_that_is_left_before_it_has_drawn_ends_its_kernel(page, dashboard):
+    host, token = dashboard[0].split("/?")
+    page.route("**/voila.js", lambda route: route.abort())
+    page.goto(f"{host}/voila/render/03_siqrv_euler.ipynb?{token}")
+    kernel = json.loads(page.locator("#jupyter-config-data").text_content())["kernelId"]
+    address = f"{host}/api/kernels/{kernel}?{token}"
+    assert page.request.get(address).ok
+    page.unroute("**/voila.js")
+    page.goto(dashboard[0])
+    wait_until(lambda: page.request.get(address).status == 404)
+
+
+def test_the_axes_fit_what_is_left_when_a_key_is_hidden(page, dashboard):
+    page.set_viewport_size({"width": 1280, "height": 1800})
+    page.goto(dashboard[0].replace("/?", "/voila/render/03_siqrv_euler.ipynb?"))
+    panel = page.locator(".epilib-panel")
+    plot = panel.locator(".js-plotly-plot")
+    plot.wait_for()
+
+    def top():
+        return plot.evaluate("plot => plot._fullLayout.yaxis2.range[1]")
+
+    panel.locator(".epilib-control-beta input").fill("1.5")
+    page.keyboard.press("Enter")
+    wait_until(lambda: top() > 100)
+    panel.locator(".legend .traces", has_text="now").click()
+    wait_until(lambda: 40 < top() < 50)  # the paper's peak, with no room kept for the hidden curve
 
 
 def test_on_a_slow_machine_no_move_is_lost(page, dashboard):
