@@ -7,11 +7,12 @@ import copy
 import os
 import sys
 from collections.abc import Callable
-from importlib import resources
 from typing import Any
 
 import anywidget
 import traitlets
+
+from ..resources import plotly_bundle
 
 # Plotly imports jsonschema, which would spend two seconds on an optional grammar of URLs.
 sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
@@ -53,7 +54,7 @@ class LiveFigure(FigureWidget):
         # In a batch no browser is listening, and the dashboard's pages load Plotly themselves.
         if os.environ.get("EPILIB_BATCH") or os.environ.get("EPILIB_SERVER") == "voila":
             return b""
-        return (resources.files("plotly") / "package_data" / "widgetbundle.js").read_bytes()
+        return plotly_bundle()
 
     def hidden(self) -> set[str]:
         return {one["legendgroup"] for one in self._data if one.get("visible") == "legendonly"}

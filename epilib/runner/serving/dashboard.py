@@ -4,12 +4,12 @@ import html
 import json
 import re
 import secrets
-from importlib import resources
 from pathlib import Path
 from urllib.parse import quote
 
 from jupyter_core.paths import jupyter_path
 
+from epilib.resources import plotly_bundle
 from epilib.runner.running.notebooks import Notebook, document
 
 BACK = '<a href="/" class="epilib-back">← All panels</a>'
@@ -83,10 +83,9 @@ def _front_page(panels: list[Notebook]) -> str:
 
 def templates(panels: list[Notebook]) -> dict[str, str]:
     """Templates that take the place of Voilà's own, by their path under ``voila/templates``."""
-    plotly = resources.files("plotly") / "package_data" / "widgetbundle.js"
     found = {
         "lab/tree-lab.html": "{% raw %}" + _front_page(panels) + "{% endraw %}",
-        "lab/static/plotly.js": plotly.read_text("utf-8"),
+        "lab/static/plotly.js": plotly_bundle().decode(),
     }
     script = END_KERNEL.replace("SECRET", secrets.token_hex(16))
     for name in ("lab/index.html.j2", "base/page.html"):

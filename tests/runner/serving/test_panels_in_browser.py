@@ -5,7 +5,6 @@ import json
 import os
 import re
 import shutil
-from importlib import resources
 
 import pytest
 
@@ -13,7 +12,7 @@ import epilib
 from epilib.papers.seqir import SEQIR
 from epilib.papers.siqrv import SIQRV
 from epilib.papers.sveir import SVEIR
-from epilib.resources import ROOT
+from epilib.resources import ROOT, plotly_bundle
 from epilib.runner.batches.scenarios import read_scenarios
 from epilib.runner.running.notebooks import find, papers
 from epilib.runner.serving.dashboard import panel_notebook
@@ -263,10 +262,9 @@ def test_on_a_slow_machine_no_move_is_lost(page, dashboard):
     set_beta(0.9)
     page.wait_for_timeout(2500)
     assert not panel.locator(".js-plotly-plot").count()
-    bundle = resources.files("plotly") / "package_data" / "widgetbundle.js"
     page.evaluate(
         "text => givePlotly(import(URL.createObjectURL(new Blob([text], {type: 'text/javascript'}))))",
-        bundle.read_text("utf-8"),
+        plotly_bundle().decode(),
     )
     wait_until(lambda: is_drawn(0.9))
     set_beta(1.2)
