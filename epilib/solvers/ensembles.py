@@ -97,6 +97,7 @@ class _Job:
     paths: int
     keep: int
     size: int  # paths a task
+    group: int  # paths a group, or 0
     seed: int
     random: Mapping[str, Any]
 
@@ -115,12 +116,13 @@ class _Job:
         return np.concatenate(rows, dtype=float)
 
 
-def _run_task(job: _Job, first: int) -> tuple[_Summary, Array]:
+def _run_task(job: _Job, first: int) -> tuple[_Summary, Array, Array]:
     model, count = job.model, min(job.size, job.paths - first)
     advance = diffuse if job.step else jump
     f = lane_derivatives(model, tuple(job.random)) if job.step else flow_rates(model)
     start = np.array([*model.states.values()])
     kept = np.empty((min(max(job.keep - first, 0), count), job.times, start.size))
+    means = np.zeros((count // job.group if job.group else 0, job.times, start.size))
     total, block = job.empty(), job.empty()
     for i, state in enumerate(streams(job.seed, first // LANES, math.ceil(count / LANES))):
         block.count = min(LANES, count - i * LANES)
@@ -135,7 +137,9 @@ def _run_task(job: _Job, first: int) -> tuple[_Summary, Array]:
         if status != OK:
             raise failure(status, t, job.step)
         total.add(block)
-    return total, kept
+        if job.group:
+            means[i * LANES // job.group] += block.moments[:, 0] * (LANES / job.group)
+    return total, kept, means
 
 
 def _noise(model: Model, noise: Any) -> Array:
@@ -171,6 +175,7 @@ def ensemble(
     group: int | None = None,
     random: Mapping[str, Any] | None = None,
     refine: int = 1,
+    variates: str = "float64",
     negative: str = "warn",
     max_steps: int = 10_000_000,
     executor: Executor | None = None,
@@ -194,6 +199,9 @@ def ensemble(
     refine
         Build each step's noise from this many finer ones, so that (step, refine) and
         (step/2, refine/2) follow the same Brownian paths.
+    variates
+        "float32" draws the noise from another stream, to about six digits, and saves a third of
+        the time. The states are still computed in double precision.
     max_steps
         The most steps, or events, that a path may take.
 
@@ -207,6 +215,7 @@ def ensemble(
     40.0 10.0
     """
     checks.known("method", method, (*SCHEMES, "gillespie"))
+    single = checks.known("kind of variates", variates, ("float64", "float32")) == "float32"
     if model.lags:
         raise Refusal("ensemble takes no model with delays.")
     times, n = output_times(times), len(model.states)
@@ -216,10 +225,11 @@ def ensemble(
     # Tasks are cut by the request alone, so no number of workers can change a digit.
     size = LANES * min(max(paths // (16 * LANES), 1), 8)
     if group is not None:
-        size = checks.whole("group", group)
-        if size % LANES or paths % size:
+        group = checks.whole("group", group)
+        if group % LANES or paths % group:
             raise Refusal(f"group must be a multiple of {LANES} that divides paths = {paths}.")
-    groups = paths // size if group else 0
+        size = group * math.ceil(size / group)
+    groups = paths // group if group else 0
     checks.fits_in_memory(
         (keep + groups + 30.0) * times.size * n, "This ensemble", "Keep fewer paths or times."
     )
@@ -241,6 +251,8 @@ def ensemble(
     if method == "gillespie":
         if noise is not None or step is not None:
             raise Refusal("Gillespie's method takes neither noise= nor step=.")
+        if single:
+            raise Refusal("Gillespie's method draws no normal variates, so it takes no variates=.")
         varying = np.array([list(model.parameters).index(k) for k in random], np.int64)
         plan = _jumps(model), varying, max_steps, tables[0], knots, periods, outputs, infected
     else:
@@ -251,17 +263,17 @@ def ensemble(
             raise Refusal(f"step = {step:g} is too small. Use a larger one, or raise max_steps.")
         pieces = np.ceil(np.diff(knots, prepend=times[0]) / step - 1e-9).clip(1).astype(np.int64)
         scheme = SCHEMES.index(method), _noise(model, noise), checks.whole("refine", refine)
-        plan = *scheme, tables[0], knots, pieces, periods, outputs, infected
+        plan = *scheme, single, tables[0], knots, pieces, periods, outputs, infected
 
-    job = _Job(model, plan, step, times.size, paths, keep, size, seed, random)
+    job = _Job(model, plan, step, times.size, paths, keep, size, group or 0, seed, random)
     total, firsts = job.empty(), range(0, paths, size)
     samples, group_means = np.empty((keep, times.size, n)), np.empty((groups, times.size, n))
     results = run_tasks(functools.partial(_run_task, job), firsts, executor, progress, "ensemble")
-    for first, (part, kept) in zip(firsts, results, strict=True):
+    for first, (part, kept, means) in zip(firsts, results, strict=True):
         total.add(part)
         samples[first : first + size] = kept
         if group:
-            group_means[first // size] = part.moments[:, 0]
+            group_means[first // group : (first + size) // group] = means
     mean = as_frame(model, times, total.moments[:, 0].copy())
     std = as_frame(model, times, np.sqrt(total.moments[:, 1] / max(paths - 1, 1)))
     extinct = pd.Series(total.extinct / paths, mean.index, name="extinct")

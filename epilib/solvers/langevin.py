@@ -16,6 +16,7 @@ import numpy as np
 from .cache import kernel, piece
 from .codegen import LANES, call
 from .normals import fill_normals
+from .single_normals import fill_single_normals
 from .status import DIVERGED, HUGE, OK, STOPPED
 
 Array = np.ndarray
@@ -28,6 +29,16 @@ def _row(flat: Array, i: int) -> Array:
     return flat[i * LANES : (i + 1) * LANES]
 
 
+@piece(fastmath={"contract", "reassoc"})
+def _sums(row: Array, live: int) -> tuple[float, float, int]:
+    """The sums of the gaps to the first path and of their squares, and how many are not positive."""
+    total, squares, low = 0.0, 0.0, 0
+    for k in range(live):
+        gap = row[k] - row[0]  # a shift keeps the variance exact when it is tiny
+        total, squares, low = total + gap, squares + gap * gap, low + (row[k] <= 0)
+    return total, squares, low
+
+
 @piece(fastmath={"contract", "reassoc"}, forceinline=False)
 def tally(x: Array, live: int, infected: Array, moments: Array, counts: Array) -> bool:
     """Leave the first `live` paths' mean, squared deviations and minimum in moments[:, state].
@@ -37,10 +48,9 @@ def tally(x: Array, live: int, infected: Array, moments: Array, counts: Array) -
     """
     finite, suspects = True, 0
     for i in range(moments.shape[1]):
-        row, total, squares, low = _row(x, i), 0.0, 0.0, 0
-        for k in range(live):
-            gap = row[k] - row[0]  # a shift keeps the variance exact when it is tiny
-            total, squares, low = total + gap, squares + gap * gap, low + (row[k] <= 0)
+        row = _row(x, i)
+        # The compiler unrolls a loop whose length it knows.
+        total, squares, low = _sums(row, LANES) if live == LANES else _sums(row, live)
         moments[0, i] = row[0] + total / live
         moments[1, i], moments[2, i] = max(squares - total * total / live, 0.0), 0.0
         finite &= squares + abs(row[0]) < HUGE
@@ -81,11 +91,19 @@ def _step(
             x[k] += h / 2 * ahead[k]
 
 
+@piece
+def _draw(state: Any, single: bool, out: Array) -> None:
+    if single:
+        fill_single_normals(state[1], out)
+    else:
+        fill_normals(state[0], out)
+
+
 @piece(forceinline=False)
 def _block(
-    f: int, plan: Any, work: Any, state: Array, z: Array, live: int, results: Any, stop: Array
+    f: int, plan: Any, work: Any, state: Any, z: Array, live: int, results: Any, stop: Array
 ) -> tuple[int, float]:
-    scheme, noise, refine, table, knots, pieces, periods, outputs, infected = plan
+    scheme, noise, refine, single, table, knots, pieces, periods, outputs, infected = plan
     moments, counts, kept = results
     x, shocks, finer = work[0], work[2], work[3]
     for knot in range(knots.size):
@@ -95,10 +113,10 @@ def _block(
             for j in range(pieces[knot]):
                 if stop[0]:
                     return STOPPED, t
-                fill_normals(state, shocks)
+                _draw(state, single, shocks)
                 if refine > 1:
                     for _ in range(refine - 1):
-                        fill_normals(state, finer)
+                        _draw(state, single, finer)
                         for k in range(shocks.size):
                             shocks[k] += finer[k]
                     for k in range(shocks.size):
@@ -133,4 +151,4 @@ def diffuse(
         stream[k] = state[k]
     for k in range(size):
         work[0][k] = start[k // LANES]
-    return _block(f, plan, work, stream, z, live, results, stop)
+    return _block(f, plan, work, (stream, stream.view(np.uint32)), z, live, results, stop)

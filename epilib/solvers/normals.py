@@ -20,16 +20,16 @@ _ONE, _ROOT_HALF = U(0x3FF0000000000000), U(0x3FE6A09E667F3BCD)  # the bits of 1
 _MANTISSA, _TWO_52 = U(2**52 - 1), U(0x4330000000000000)
 
 
-def _economised(taylor: list[float], end: float, terms: int) -> tuple[float, ...]:
+def economised(taylor: list[float], end: float, terms: int) -> tuple[float, ...]:
     """Shorten a Taylor series on [0, end] by dropping Chebyshev terms; highest power first."""
     series = Polynomial(taylor).convert(kind=Chebyshev, domain=[0, end]).truncate(terms)
     return tuple(series.convert(kind=Polynomial).coef[::-1].tolist())
 
 
 # In powers of x²: atanh(x)/x up to x = 3 - 2√2, and sin(x)/x and cos(x) up to π/4.
-_ATANH = _economised([1 / (2 * k + 1) for k in range(14)], 0.02944, 6)
-_SIN = _economised([(-1) ** k / math.factorial(2 * k + 1) for k in range(12)], 0.6169, 5)
-_COS = _economised([(-1) ** k / math.factorial(2 * k) for k in range(12)], 0.6169, 6)
+_ATANH = economised([1 / (2 * k + 1) for k in range(14)], 0.02944, 6)
+_SIN = economised([(-1) ** k / math.factorial(2 * k + 1) for k in range(12)], 0.6169, 5)
+_COS = economised([(-1) ** k / math.factorial(2 * k) for k in range(12)], 0.6169, 6)
 
 
 def streams(seed: int, first: int, blocks: int) -> Array:

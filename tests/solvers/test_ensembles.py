@@ -12,9 +12,11 @@ from ..examples import BLOW_UP, DECAY, GROWTH, SIR
 SCHEMES = ["euler_maruyama", "milstein", "stochastic_runge_kutta"]
 
 
+@pytest.mark.parametrize("variates", ["float64", "float32"])
 @pytest.mark.parametrize("method", SCHEMES)
-def test_moments_of_geometric_brownian_motion(method):
-    runs = ensemble(GROWTH, [0, 1], method, noise=0.4, step=0.002, paths=2**17, seed=1)
+def test_moments_of_geometric_brownian_motion(method, variates):
+    options = {"noise": 0.4, "step": 0.002, "paths": 2**17, "seed": 1, "variates": variates}
+    runs = ensemble(GROWTH, [0, 1], method, **options)
     mean, std = math.exp(0.3), math.exp(0.3) * math.sqrt(math.expm1(0.16))
     assert runs.mean["X"].iloc[-1] == pytest.approx(mean, abs=4 * std / 2**8.5)
     assert runs.std["X"].iloc[-1] == pytest.approx(std, rel=0.012)
@@ -49,6 +51,15 @@ def test_streamed_statistics_are_those_of_the_paths():
     np.testing.assert_allclose(runs.std, runs.samples.std(axis=0, ddof=1), rtol=1e-9, atol=1e-9)
     grouped = ensemble(SIR, range(8), noise={"I": 0.2}, step=0.1, paths=512, group=256, seed=1)
     np.testing.assert_allclose(grouped.group_means[1], runs.samples[256:512].mean(axis=0), 1e-12)
+
+
+@pytest.mark.parametrize("group", [128, 384, 1536])
+def test_each_group_has_the_mean_of_its_own_paths(group):
+    paths = 1536 * 7  # a task then holds several of the smaller groups, and the last is short
+    options = {"noise": 0.1, "step": 0.5, "paths": paths, "keep": paths, "seed": 1}
+    runs = ensemble(GROWTH, range(3), group=group, **options)
+    expected = runs.samples.reshape(-1, group, 3, 1).mean(axis=1)
+    np.testing.assert_allclose(runs.group_means, expected, 1e-12)
 
 
 def test_memory_does_not_grow_with_paths():
@@ -86,6 +97,10 @@ def test_trouble_is_reported():
         ensemble(SIR, range(10**5), noise=0.1, step=1, paths=10**9, keep=10**9)
     with pytest.raises(ValueError, match="whole number"):
         ensemble(SIR.with_values(I=0.5), [0, 1], "gillespie")
+    with pytest.raises(ValueError, match="draws no normal variates"):
+        ensemble(SIR, [0, 1], "gillespie", variates="float32")
+    with pytest.raises(ValueError, match="float32"):
+        ensemble(SIR, [0, 1], noise=0.1, step=0.1, variates="float23")
 
 
 def test_gillespie_has_the_moments_of_a_birth_death_process():

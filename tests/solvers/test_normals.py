@@ -1,4 +1,4 @@
-"""The generator behind every ensemble."""
+"""The generators behind every ensemble."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
+from epilib.solvers import single_normals
 from epilib.solvers.codegen import LANES
 from epilib.solvers.normals import box_muller, fill_normals, next_bits, streams
 
@@ -17,11 +18,16 @@ def fill(state, out):
 
 
 @numba.njit
-def words(state, count):
+def fill_single(state, out):
+    single_normals.fill_single_normals(state.view(np.uint32), out)
+
+
+@numba.njit
+def words(advance, state, count):
     a, b, c, d = state[0], state[1], state[2], state[3]
-    out = np.empty(count, np.uint64)
+    out = np.empty(count, state.dtype)
     for i in range(count):
-        out[i], a, b, c, d = next_bits(a, b, c, d)
+        out[i], a, b, c, d = advance(a, b, c, d)
     return out
 
 
@@ -34,14 +40,27 @@ def transform(first, second):
     return normals[0], normals[LANES]
 
 
-def draw(seed, block, rows):
-    out = np.empty(rows * LANES)
-    fill(streams(seed, block, 1).ravel(), out)
-    return out.reshape(rows, LANES)
+@numba.njit
+def transform_single(bits):
+    squares, circle = np.empty(bits.size), np.empty((2, bits.size))
+    for i in range(bits.size):
+        squares[i] = single_normals.squared_radius(bits[i])
+        circle[0, i], circle[1, i] = single_normals.on_circle(np.float32(1), bits[i])
+    return squares, circle
+
+
+@pytest.fixture(scope="module", params=[fill, fill_single], ids=["float64", "float32"])
+def draw(request):
+    def rows_of_normals(seed, block, rows):
+        out = np.empty(rows * LANES)
+        request.param(streams(seed, block, 1).ravel(), out)
+        return out.reshape(rows, LANES)
+
+    return rows_of_normals
 
 
 @pytest.fixture(scope="module")
-def sample():
+def sample(draw):
     return draw(1, 0, 2**17)  # 17 million
 
 
@@ -56,7 +75,30 @@ def test_the_bits_are_xoshiro256_plus_plus():
         for into, other in (2, 0), (3, 1), (1, 2), (0, 3):
             s[into] ^= s[other]
         s[2], s[3] = s[2] ^ shifted, rotate(s[3], 45)
-    assert words(np.array([1, 2, 3, 4], np.uint64), 50).tolist() == expected
+    assert words(next_bits, np.array([1, 2, 3, 4], np.uint64), 50).tolist() == expected
+
+
+def test_the_bits_in_single_precision_are_xoshiro128_plus():
+    s, expected = [1, 2, 3, 4], []
+    for _ in range(50):
+        expected.append((s[0] + s[3]) % 2**32)
+        shifted = (s[1] << 9) % 2**32
+        for into, other in (2, 0), (3, 1), (1, 2), (0, 3):
+            s[into] ^= s[other]
+        s[2], s[3] = s[2] ^ shifted, (s[3] << 11 | s[3] >> 21) % 2**32
+    found = words(single_normals.next_bits, np.array([1, 2, 3, 4], np.uint32), 50)
+    assert found.tolist() == expected
+
+
+def test_single_precision_has_six_digits_out_to_the_extremes():
+    ends = np.arange(5000)
+    bits = np.r_[np.random.default_rng(0).integers(2**32, size=10**5), ends, 2**32 - 1 - ends]
+    squares, circle = transform_single(bits.astype(np.uint32))
+    assert squares.min() >= 0
+    assert squares.max() ** 0.5 == pytest.approx(6.66, abs=0.005)
+    np.testing.assert_allclose(squares, -2 * np.log((bits // 2 + 0.5) / 2**31), 1e-6, 2e-7)
+    angle = ((bits + 2**30) % 2**31 - 2**30) * np.pi / 2**31 + np.pi * (bits >> 31)
+    np.testing.assert_allclose(circle, [np.sin(angle), np.cos(angle)], 0, 1e-6)
 
 
 def test_the_polynomials_match_the_true_functions_out_to_the_extremes():
@@ -81,7 +123,7 @@ def test_distribution_and_tails(sample):
 
 
 @pytest.mark.parametrize("shape", [np.positive, np.square])
-def test_streams_are_independent_of_each_other_and_of_their_own_past(sample, shape):
+def test_streams_are_independent_of_each_other_and_of_their_own_past(draw, sample, shape):
     rows = 2**14
     columns = [sample[:rows], sample[1 : rows + 1], sample[2 : rows + 2]]
     columns += [draw(1, 1, rows), draw(2, 0, rows)]  # the next block, and the next seed
