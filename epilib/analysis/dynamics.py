@@ -9,7 +9,7 @@ import pandas as pd
 
 from .. import checks
 from ..parallel import Progress, run_tasks, stop_flag
-from ..solvers.maps import Map, iterate, stretch
+from ..solvers.maps import Map, compile_map, iterate, stretch
 from ..solvers.status import OK
 from ..solvers.trajectories import value_rows
 
@@ -20,20 +20,22 @@ BATCHES = 20
 def _each_orbit(
     system: Map,
     values: Mapping[str, Any] | None,
-    work: Callable[[Array, Array, Array], int],
+    work: Callable[[int, Array, Array, Array], int],
     shape: tuple[int, ...],
     progress: Progress,
+    tangent: bool = False,
 ) -> tuple[pd.DataFrame, Array]:
-    """Run `work(start, parameters, out)` for each of `values`; an escaped orbit leaves NaN."""
+    """Run `work(f, start, parameters, out)` for each of `values`; an escaped orbit leaves NaN."""
     base = system.values
     rows = np.array([[*base.values()]], float)
     if values is not None:
         rows = value_rows(base, values, signed=base)
     checks.fits_in_memory(4.0 * len(rows) * math.prod(shape), "This diagram", "Keep fewer steps.")
     out, n = np.empty((len(rows), *shape)), len(system.states)
+    f, inputs = compile_map(system, rows[:, n:], tangent)
     parts = np.array_split(np.arange(len(rows)), min(len(rows), 64))
     statuses = run_tasks(
-        lambda part: [work(rows[i, :n], rows[i, n:], out[i]) for i in part], parts, None, progress
+        lambda part: [work(f, rows[i, :n], inputs[i], out[i]) for i in part], parts, None, progress
     )
     table = pd.DataFrame(rows, columns=list(base))[[] if values is None else list(values)]
     table["escaped"] = np.concatenate(list(statuses)) != OK
@@ -64,9 +66,9 @@ def bifurcation_diagram(
     {2.5: 1, 3.2: 2, 3.5: 4}
     """
     wanted = checks.whole("skip", skip, 0) + np.arange(checks.whole("keep", keep))
-    f, none = system.compiled(), np.empty(0, np.int64)
+    none = np.empty(0, np.int64)
 
-    def work(x: Array, p: Array, out: Array) -> int:
+    def work(f: int, x: Array, p: Array, out: Array) -> int:
         return iterate(f, x, p[None], none, wanted, (0.0, 1.0), out, stop_flag())[0]
 
     table, out = _each_orbit(system, values, work, (len(wanted), len(system.states)), progress)
@@ -102,10 +104,10 @@ def lyapunov_exponents(
     [-0.7, 0.5]
     """
     length = checks.whole("steps", steps, BATCHES) // BATCHES
-    f, skip = system.compiled(tangent=True), checks.whole("skip", skip, 0)
+    skip = checks.whole("skip", skip, 0)
 
-    def work(x: Array, p: Array, out: Array) -> int:
+    def work(f: int, x: Array, p: Array, out: Array) -> int:
         return stretch(f, x, p, skip, length, out, stop_flag())
 
-    table, out = _each_orbit(system, values, work, (BATCHES,), progress)
+    table, out = _each_orbit(system, values, work, (BATCHES,), progress, tangent=True)
     return table.assign(exponent=out.mean(axis=1), error=out.std(axis=1, ddof=1) / BATCHES**0.5)

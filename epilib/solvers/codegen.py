@@ -63,14 +63,13 @@ reinterpret: Any = intrinsic(_bitcast)
 @piece
 def exprel(z: float, k: int) -> float:
     """The k-th derivative of (exp(z) - 1)/z, by its series near the removable singularity."""
-    if k == 0:
-        return math.expm1(z) / z if z != 0 else 1.0
     if abs(z) < 0.5:
-        total = 0.0
-        for n in range(15, -1, -1):
-            total = total * z + 1 / (_FACTORIALS[n] * (n + k + 1))
-        return total
-    value = math.expm1(z) / z
+        even = odd = 0.0  # two short sums, which the processor advances side by side
+        for n in range(14, -1, -2):
+            even = even * (z * z) + 1 / (_FACTORIALS[n] * (n + k + 1))
+            odd = odd * (z * z) + 1 / (_FACTORIALS[n + 1] * (n + k + 2))
+        return even + z * odd
+    value = (math.exp(z) - 1) / z
     for n in range(1, k + 1):
         value = (math.exp(z) - n * value) / z
     return value

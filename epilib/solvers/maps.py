@@ -16,7 +16,7 @@ from ..model import Model
 from ..parallel import run_tasks, stop_flag
 from ..typeset import latex
 from .cache import kernel
-from .codegen import call, compile_function, per_structure
+from .codegen import CALLBACK, call, compile_function, per_structure
 from .status import DIVERGED, HUGE, OK, STOPPED, SolverError
 
 Array = np.ndarray
@@ -101,10 +101,6 @@ class Map:
         given = {checks.known("name", k, self.values): v for k, v in values.items()}
         return evaluate(expression, self.values | given)
 
-    def compiled(self, tangent: bool = False) -> int:
-        """The address of the update, followed if asked by the Jacobian, row by row."""
-        return _compile_map(self.update, tuple(self.states), tuple(self.parameters), tangent)
-
     def orbit(self, steps: int, skip: int = 0) -> pd.DataFrame:
         """Iterates `skip` to `skip + steps`, a row each.
 
@@ -120,7 +116,8 @@ class Map:
         wanted = np.arange(skip, skip + steps + 1)
         out = np.empty((len(wanted), len(self.states)))
         x, p = (np.array([*part.values()], float) for part in (self.states, self.parameters))
-        arguments = self.compiled(), x, p[None], np.empty(0, np.int64), wanted, (0.0, 1.0), out
+        f, table = compile_map(self, p[None])
+        arguments = f, x, table, np.empty(0, np.int64), wanted, (0.0, 1.0), out
         ((status, n),) = run_tasks(lambda _: iterate(*arguments, stop_flag()), [0], label="orbit")
         if status != OK:
             raise SolverError(
@@ -152,16 +149,34 @@ def _jacobian(update: sympy.ImmutableMatrix, states: tuple[str, ...]) -> sympy.I
     return update.jacobian([sympy.Symbol(name) for name in states])
 
 
+def compile_map(system: Map, parameters: Array, tangent: bool = False) -> tuple[int, Array]:
+    """The address of the update, and the input that it takes for each row of `parameters`.
+
+    With `tangent`, the update is followed by the Jacobian, row by row.
+    """
+    names = tuple(system.states), tuple(system.parameters)
+    f, prepare, count = _compile_map(system.update, *names, tangent)
+    table = np.hstack([parameters, np.empty((len(parameters), count))])
+    for row in table if count else ():
+        constants = row[len(system.parameters) :]
+        CALLBACK(prepare)(0.0, None, row.ctypes.data, None, constants.ctypes.data)
+    return f, table
+
+
 @functools.cache
 def _compile_map(
     update: sympy.ImmutableMatrix,
     states: tuple[str, ...],
     parameters: tuple[str, ...],
     tangent: bool,
-) -> int:
-    outputs = [*update, *(_jacobian(update, states) if tangent else ())]
+) -> tuple[int, int, int]:
+    """A power such as h^α would cost half of every step, so a second function works it out once."""
+    outputs = sympy.Tuple(*update, *(_jacobian(update, states) if tangent else ()))
     x, p = ([sympy.Symbol(name) for name in part] for part in (states, parameters))
-    return compile_function(outputs, x, p)
+    powers = [power for power in outputs.atoms(sympy.Pow) if not power.exp.is_Integer]
+    constants = [power for power in sympy.ordered(powers) if not power.has(*x)]
+    f = compile_function(outputs, x, [*p, *constants])
+    return f, compile_function(constants, [], p) if constants else 0, len(constants)
 
 
 @per_structure

@@ -7,6 +7,7 @@ from scipy.special import erfcx
 
 import epilib
 from epilib import Map, simulate
+from epilib.expressions import exprel
 from epilib.papers.lotka_volterra import LOTKA_VOLTERRA
 
 from ..examples import DECAY, SIR
@@ -91,3 +92,25 @@ def test_a_bifurcation_diagram_shows_the_periods_double():
 def test_an_orbit_that_escapes_is_an_error():
     with pytest.raises(epilib.SolverError, match="without bound"):
         LOGISTIC_MAP.with_values(r=5).orbit(100)
+
+
+def test_powers_of_parameters_follow_each_orbit():
+    """They are worked out once an orbit, apart from the powers of states."""
+    system = Map({"x": 0.3}, {"r": 2}, [r ** sympy.Rational(-1, 2) * x + 2**-r])
+    rs = np.array([2.0, 4.0, 9.0])
+    cloud = epilib.bifurcation_diagram(system, {"r": rs}, keep=1)
+    np.testing.assert_allclose(cloud["x"], 2**-rs / (1 - rs**-0.5), rtol=1e-13)
+    table = epilib.lyapunov_exponents(system, {"r": rs})
+    np.testing.assert_allclose(table["exponent"], -np.log(rs) / 2, rtol=1e-12)
+    root = Map({"x": 81}, {"r": 4}, [x ** (1 / sympy.sqrt(r))])
+    np.testing.assert_allclose(root.orbit(2)["x"], [81, 9, 3])
+
+
+@pytest.mark.parametrize("k", [0, 1])
+def test_compiled_exprel_is_accurate_on_both_sides_of_its_series(k):
+    sizes = np.r_[0, np.geomspace(1e-12, 600, 60), np.linspace(0.45, 0.55, 21)]
+    z = np.r_[-sizes, sizes[sizes < 200]]
+    system = Map({"x": 0}, {"r": 0}, [exprel(r, k)])
+    ours = epilib.bifurcation_diagram(system, {"r": z}, skip=1, keep=1)["x"]
+    exact = [float(exprel(sympy.Float(value, 30), k).evalf(30)) for value in z]
+    np.testing.assert_allclose(ours, exact, rtol=3e-15)
