@@ -13,7 +13,7 @@ from epilib.resources import INSTALLED, ROOT
 from epilib.runner.record.differences import lacks_outputs
 from epilib.runner.running.jobs import default_workers
 from epilib.runner.running.notebooks import NOTEBOOKS, Notebook
-from epilib.runner.running.processes import environment, supervise
+from epilib.runner.running.processes import environment, own_profile, supervise
 
 
 def run_tests(notebooks: list[Notebook], options: Namespace) -> int:
@@ -30,7 +30,7 @@ def pytest_configure(config: pytest.Config) -> None:
     """Give nbval's kernels the environment in which the outputs were stored."""
     profile = tempfile.TemporaryDirectory(prefix="epilib-", ignore_cleanup_errors=True)
     config.add_cleanup(profile.cleanup)
-    variables = environment() | {"IPYTHONDIR": profile.name}
+    variables = environment() | own_profile(Path(profile.name))
     for name in os.environ.keys() - variables.keys():
         del os.environ[name]
     os.environ.update(variables)

@@ -21,7 +21,7 @@ from epilib.resources import DATA
 from epilib.runner.record.filing import digest
 from epilib.runner.running.notebooks import Notebook
 from epilib.runner.running.parameters import is_file
-from epilib.runner.running.processes import environment, kill_tree, uninterrupted
+from epilib.runner.running.processes import environment, kill_tree, own_profile, uninterrupted
 
 MEMORY_A_JOB = 600e6
 POLL_SECONDS = 0.05
@@ -69,13 +69,8 @@ class Execution:
             "parent": os.getpid(),
         }
         (folder / "job.json").write_text(json.dumps(description), encoding="utf-8")
-        variables = {
-            "EPILIB_OUT": str(folder / "out"),
-            "EPILIB_FORMAT": job.format,
-            # The user's start-up files and display settings must not shape the outputs.
-            "IPYTHONDIR": str(folder / "ipython"),
-        }
-        (folder / "ipython").mkdir()
+        variables = {"EPILIB_OUT": str(folder / "out"), "EPILIB_FORMAT": job.format}
+        variables |= own_profile(folder / "ipython")
         with open(folder / "log", "wb") as log:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "epilib.runner.running.execute", str(folder)],

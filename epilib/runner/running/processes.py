@@ -16,6 +16,12 @@ from epilib.resources import INSTALLED, ROOT
 
 BLAS_THREADS = ("OMP", "OPENBLAS", "MKL")
 GRACE_SECONDS = 0.7
+# SymPy and Matplotlib make millions of objects that last. Python would search them for garbage
+# again and again, and several times more on its way out.
+CONFIGURATION = """import atexit, gc
+gc.set_threshold(100_000, 5, 5)
+atexit.register(gc.freeze)
+"""
 
 
 def environment(batch: bool = True) -> dict[str, str]:
@@ -31,6 +37,13 @@ def environment(batch: bool = True) -> dict[str, str]:
         # A fixed hash seed keeps the order of sets, and so of some SymPy results, the same.
         variables |= {"VECLIB_MAXIMUM_THREADS": "1", "PYTHONHASHSEED": "0", "EPILIB_BATCH": "1"}
     return variables
+
+
+def own_profile(folder: Path) -> dict[str, str]:
+    """Variables that keep the user's IPython start-up files and settings from shaping the outputs."""
+    (folder / "profile_default").mkdir(parents=True)
+    (folder / "profile_default" / "ipython_config.py").write_text(CONFIGURATION, "utf-8")
+    return {"IPYTHONDIR": str(folder)}
 
 
 def is_alive(process: psutil.Process) -> bool:
