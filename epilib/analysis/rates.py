@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import scipy  # it loads scipy.sparse at first use
 import sympy
-from scipy.sparse.csgraph import connected_components
 from sympy.core.function import AppliedUndef
 
 from ..expressions import TIME, undelayed
@@ -108,7 +108,7 @@ def reached(links: Array, start: Any) -> Array:
 
 def loops(links: Array) -> list[Array]:
     """The groups of indices within which each leads to every other."""
-    count, group = connected_components(links, connection="strong")
+    count, group = scipy.sparse.csgraph.connected_components(links, connection="strong")
     return [np.flatnonzero(group == i) for i in range(count)]
 
 

@@ -4,8 +4,7 @@ import contextlib
 import copy
 
 import numpy as np
-import scipy.linalg
-import scipy.optimize
+import scipy  # it loads scipy.linalg and scipy.optimize at first use
 
 from .rest import Restless, System, scale_of, settle
 

@@ -9,8 +9,8 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy  # it loads scipy.optimize at first use
 import sympy
-from scipy.optimize import linear_sum_assignment
 
 from ..expressions import names_in
 from ..model import Model
@@ -72,7 +72,7 @@ def links(model: Model, reading: Infection, free: "DiseaseFree") -> list[Links]:
     table = np.array(list(rows.values()))
 
     def best(table: np.ndarray) -> tuple[float, list[tuple[int, int]]]:
-        pairs = zip(*linear_sum_assignment(table, maximize=True), strict=True)
+        pairs = zip(*scipy.optimize.linear_sum_assignment(table, maximize=True), strict=True)
         chosen = [(i, j) for i, j in pairs if table[i, j] > 0]
         return sum(table[i, j] for i, j in chosen), chosen
 
