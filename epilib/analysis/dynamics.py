@@ -1,5 +1,6 @@
 """The long run of a map: bifurcation diagrams and Lyapunov exponents."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -9,12 +10,21 @@ import pandas as pd
 
 from .. import checks
 from ..parallel import Progress, run_tasks, stop_flag
+from ..recall import recalled
 from ..solvers.maps import Map, compile_map, iterate, stretch
 from ..solvers.status import OK
 from ..solvers.trajectories import value_rows
 
 Array = np.ndarray
 BATCHES = 20
+
+
+def _settle(wanted: Array, f: int, x: Array, p: Array, out: Array) -> int:
+    return iterate(f, x, p[None], np.empty(0, np.int64), wanted, (0.0, 1.0), out, stop_flag())[0]
+
+
+def _stretch(skip: int, length: int, f: int, x: Array, p: Array, out: Array) -> int:
+    return stretch(f, x, p, skip, length, out, stop_flag())
 
 
 def _each_orbit(
@@ -26,21 +36,27 @@ def _each_orbit(
     tangent: bool = False,
 ) -> tuple[pd.DataFrame, Array]:
     """Run `work(f, start, parameters, out)` for each of `values`; an escaped orbit leaves NaN."""
-    base = system.values
+    base, n = system.values, len(system.states)
     rows = np.array([[*base.values()]], float)
     if values is not None:
         rows = value_rows(base, values, signed=base)
     checks.fits_in_memory(4.0 * len(rows) * math.prod(shape), "This diagram", "Keep fewer steps.")
-    out, n = np.empty((len(rows), *shape)), len(system.states)
-    f, inputs = compile_map(system, rows[:, n:], tangent)
-    parts = np.array_split(np.arange(len(rows)), min(len(rows), 64))
-    statuses = run_tasks(
-        lambda part: [work(f, rows[i, :n], inputs[i], out[i]) for i in part], parts, None, progress
-    )
+
+    def follow() -> tuple[Array, Array]:
+        f, inputs = compile_map(system, rows[:, n:], tangent)
+        out = np.empty((len(rows), *shape))
+
+        def task(part: Array) -> list[bool]:
+            return [work(f, rows[i, :n], inputs[i], out[i]) != OK for i in part]
+
+        parts = np.array_split(np.arange(len(rows)), min(len(rows), 64))
+        escaped = np.concatenate(list(run_tasks(task, parts, None, progress)))
+        out[escaped] = np.nan
+        return escaped, out
+
+    escaped, out = recalled((work, system.update, list(base), rows), follow)
     table = pd.DataFrame(rows, columns=list(base))[[] if values is None else list(values)]
-    table["escaped"] = np.concatenate(list(statuses)) != OK
-    out[table["escaped"]] = np.nan
-    return table, out
+    return table.assign(escaped=escaped), out
 
 
 def bifurcation_diagram(
@@ -66,11 +82,7 @@ def bifurcation_diagram(
     {2.5: 1, 3.2: 2, 3.5: 4}
     """
     wanted = checks.whole("skip", skip, 0) + np.arange(checks.whole("keep", keep))
-    none = np.empty(0, np.int64)
-
-    def work(f: int, x: Array, p: Array, out: Array) -> int:
-        return iterate(f, x, p[None], none, wanted, (0.0, 1.0), out, stop_flag())[0]
-
+    work = functools.partial(_settle, wanted)
     table, out = _each_orbit(system, values, work, (len(wanted), len(system.states)), progress)
     table = table.rename(columns={name: f"{name}_0" for name in system.states})
     table = table.loc[table.index.repeat(len(wanted))].reset_index(drop=True)
@@ -104,10 +116,6 @@ def lyapunov_exponents(
     [-0.7, 0.5]
     """
     length = checks.whole("steps", steps, BATCHES) // BATCHES
-    skip = checks.whole("skip", skip, 0)
-
-    def work(f: int, x: Array, p: Array, out: Array) -> int:
-        return stretch(f, x, p, skip, length, out, stop_flag())
-
+    work = functools.partial(_stretch, checks.whole("skip", skip, 0), length)
     table, out = _each_orbit(system, values, work, (BATCHES,), progress, tangent=True)
     return table.assign(exponent=out.mean(axis=1), error=out.std(axis=1, ddof=1) / BATCHES**0.5)

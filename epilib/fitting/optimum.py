@@ -13,6 +13,7 @@ from .. import checks
 from ..checks import Refusal
 from ..model import Model
 from ..parallel import Progress, run_tasks
+from ..recall import recalled
 from .likelihoods import deviance_residuals, saturated
 from .problem import Problem
 from .profile import Profile
@@ -160,8 +161,11 @@ class Optimum:
         low, high = profile.reach(-1), profile.reach(1)
         if not low <= min(values) <= max(values) <= high:
             raise Refusal(f"The bounds keep {quantity} between {low:g} and {high:g}.")
-        excess = pd.Series({value: profile(value) for value in values}, name="excess")
-        return excess.sort_index().rename_axis(str(quantity))
+        excess = recalled(
+            ("profile", self.problem.posed(), self.values, self.loss, quantity, values),
+            lambda: {value: profile(value) for value in values},
+        )
+        return pd.Series(excess, name="excess").sort_index().rename_axis(str(quantity))
 
     def intervals(
         self,
@@ -197,7 +201,10 @@ class Optimum:
             return [profile.estimate, lower, upper, determined]
 
         missing = [q for q in quantities.values() if (q, level) not in self._limits]
-        found = run_tasks(limits, missing, None, progress, "profiles")
+        found = recalled(
+            ("limits", self.problem.posed(), self.values, self.loss, missing, level),
+            lambda: list(run_tasks(limits, missing, None, progress, "profiles")),
+        )
         for quantity, row in zip(missing, found, strict=True):
             self._limits[quantity, level] = row
         rows = [self._limits[quantity, level] for quantity in quantities.values()]

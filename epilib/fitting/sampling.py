@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..recall import recalled
 from .optimise import jacobian
 from .optimum import Optimum
 from .smoothing import Linearised
@@ -96,7 +97,10 @@ def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
     if last and last[0] == before:
         _, chain, generator.bit_generator.state = last
     else:
-        chain = _chain(fit, generator)
+        chain, generator.bit_generator.state = recalled(
+            ("chain", fit.problem.posed(), fit.values, fit.loss, before),
+            lambda: (_chain(fit, generator), generator.bit_generator.state),
+        )
         _LAST_CHAIN[fit] = before, chain, generator.bit_generator.state
     r_hat = _disagreement(chain)
     if not r_hat.max() < MIXED:

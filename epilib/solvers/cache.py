@@ -31,6 +31,17 @@ def cache_folder() -> Path:
     return Path(base or os.path.expanduser("~/.cache"), "epilib")
 
 
+def read_entry(path: Path) -> bytes:
+    entry = path.read_bytes()
+    if hashlib.sha256(entry[32:]).digest() != entry[:32]:
+        raise LookupError(f"{path} is damaged")
+    return entry[32:]
+
+
+def write_entry(path: Path, payload: bytes) -> None:
+    write({path: hashlib.sha256(payload).digest() + payload})
+
+
 def _sources() -> str:
     files = sorted(Path(__file__).parent.glob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
@@ -55,18 +66,15 @@ def _keep_on_disk(compiler: Any, function: Callable[..., Any]) -> None:
             signature, context = arguments
             # Stored code needs Numba's allocator, but not the compiler, which is slow to start.
             numba.core.runtime.rtsys.initialize(context)
-            entry = _entry(function, signature, context.codegen()).read_bytes()
-            if hashlib.sha256(entry[32:]).digest() == entry[:32]:
-                rebuild = numba.core.compiler.CompileResult._rebuild
-                return rebuild(context, *pickle.loads(entry[32:]))
+            payload = read_entry(_entry(function, signature, context.codegen()))
+            return numba.core.compiler.CompileResult._rebuild(context, *pickle.loads(payload))
         return None
 
     def save(*arguments: Any) -> None:
         with contextlib.suppress(Exception):
             signature, result = arguments
             payload = numba.core.serialize.dumps(result._reduce())
-            checksum = hashlib.sha256(payload).digest()
-            write({_entry(function, signature, result.codegen): checksum + payload})
+            write_entry(_entry(function, signature, result.codegen), payload)
 
     with contextlib.suppress(AttributeError):
         compiler._cache.load_overload, compiler._cache.save_overload = load, save

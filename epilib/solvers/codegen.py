@@ -48,7 +48,7 @@ call: Any = intrinsic(_call)
 
 def _bitcast(typing: Any, value: Any) -> Any:
     """The bits of a float as an integer, or the reverse."""
-    twins = {numba.float64: numba.uint64, numba.float32: numba.uint32}
+    twins: dict[Any, Any] = {numba.float64: numba.uint64, numba.float32: numba.uint32}
     other = (twins | {whole: real for real, whole in twins.items()})[value]
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

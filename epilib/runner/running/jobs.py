@@ -69,8 +69,12 @@ class Execution:
             "parent": os.getpid(),
         }
         (folder / "job.json").write_text(json.dumps(description), encoding="utf-8")
-        variables = {"EPILIB_OUT": str(folder / "out"), "EPILIB_FORMAT": job.format}
-        variables |= own_profile(folder / "ipython")
+        variables = own_profile(folder / "ipython") | {
+            "EPILIB_OUT": str(folder / "out"),
+            "EPILIB_FORMAT": job.format,
+            "EPILIB_KEEP": library_digest(),
+            "EPILIB_RECALL": "1" if job.parameters else "",
+        }
         with open(folder / "log", "wb") as log:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "epilib.runner.running.execute", str(folder)],

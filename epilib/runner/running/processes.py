@@ -27,8 +27,9 @@ atexit.register(gc.freeze)
 def environment(batch: bool = True) -> dict[str, str]:
     """Variables for a kernel: it imports this epilib, draws inline and writes nothing."""
     variables = dict(os.environ)
-    for name in ("EPILIB_OUT", "EPILIB_FORMAT", "EPILIB_BATCH", "MPLBACKEND"):
-        variables.pop(name, None)
+    for name in ("OUT", "FORMAT", "BATCH", "KEEP", "RECALL"):
+        variables.pop(f"EPILIB_{name}", None)
+    variables.pop("MPLBACKEND", None)
     if not INSTALLED:
         paths = [str(ROOT), variables.get("PYTHONPATH")]
         variables["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
