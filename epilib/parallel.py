@@ -11,7 +11,6 @@ from contextlib import ExitStack
 from typing import Any, TypeVar
 
 import numpy as np
-from tqdm import tqdm
 
 from . import checks
 
@@ -93,5 +92,7 @@ def _bar(stack: ExitStack, show: bool | None, label: str, total: int) -> Callabl
         show = bool(watched) and not os.environ.get("EPILIB_BATCH")
     if not show:
         return lambda done, total: None
+    from tqdm import tqdm  # a single run shows no bar, and need not wait for this
+
     bar = stack.enter_context(tqdm(total=total, desc=label, delay=delay, leave=False, miniters=0))
     return lambda done, total: bar.update(done - bar.n)

@@ -73,7 +73,10 @@ def _keep_on_disk(compiler: Any, function: Callable[..., Any]) -> None:
     def save(*arguments: Any) -> None:
         with contextlib.suppress(Exception):
             signature, result = arguments
-            payload = numba.core.serialize.dumps(result._reduce())
+            # Each routine of Numba's that we call has a table of constants. Most are empty, and to
+            # load one would import that part of the compiler.
+            *parts, tables = result._reduce()
+            payload = numba.core.serialize.dumps((*parts, [one for one in tables if one.consts]))
             write_entry(_entry(function, signature, result.codegen), payload)
 
     with contextlib.suppress(AttributeError):
