@@ -209,7 +209,8 @@ class Solver:
             dormand_prince(f, *plan, self._brief_limits(), *memory, out, status, stop_flag())
             if status[0, 0] == OK:
                 return out[0]
-        out, status = self.run(self.row, brief=True)
+        if not self.ordinary or status[0, 0] != TOO_LONG:
+            out, status = self.run(self.row, brief=True)
         if status[0, 0] == TOO_LONG:
             ((out, status),) = run_tasks(self.run, [self.row], label="simulate")
         if status[0, 0] != OK:

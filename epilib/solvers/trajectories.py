@@ -257,7 +257,7 @@ def sweep(
         "Ask for fewer runs or times.",
     )
     size = int(np.clip(len(rows) // 16, 1, max(1, 2**18 // (shape[1] * shape[2]))))
-    if method == "adaptive" and not model.lags:
+    if solver.ordinary:
         size += -size % WIDTH  # no lane stands empty
     starts = range(0, len(rows), size)
     work = functools.partial(_solve_rows, solver, list(values))
