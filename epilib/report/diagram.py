@@ -1,5 +1,6 @@
 """A model's flow diagram, drawn from its declaration."""
 
+import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -55,7 +56,11 @@ def diagram(model: Model, positions: Mapping[str, tuple[float, float]] | None = 
             raise checks.Refusal(
                 f"The position of {name} must be a pair such as (1.5, 0), not {place!r}."
             )
-    at = {k: np.array(v, float) for k, v in (_layout(model) | given).items()}
+        if name not in model.states:
+            message = f"The diagram has no state {name!r} to place."
+            message += f" {checks.suggest(str(name), model.states)}"
+            warnings.warn(message, checks.Caveat, stacklevel=2)
+    at = {name: np.array(given.get(name, place), float) for name, place in _layout(model).items()}
     laws: dict[tuple[Any, Any], sympy.Expr] = {}
     for flow in sorted(model.flows, key=lambda f: not (f.source and f.target)):
         laws[flow.source, flow.target] = laws.get((flow.source, flow.target), 0) + flow.law

@@ -63,3 +63,9 @@ def test_the_declaration_that_is_shown_declares_the_model(model, monkeypatch):
     declaration(model)
     again = eval(shown[0].strip("`").removeprefix("python"), {"epilib": epilib})
     assert again.declaration == model.declaration | {"labels": {}}
+
+
+def test_a_position_for_a_misspelt_state_is_named_and_draws_no_disc():
+    with pytest.warns(epilib.Caveat, match="no state 'v' to place. Did you mean 'V'"):
+        ax = diagram(SVEIR, {"v": (9, 9)})
+    assert [one.get_text() for one in ax.texts] == [one.get_text() for one in diagram(SVEIR).texts]
