@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import psutil
@@ -45,15 +46,21 @@ def test_a_process_pool_changes_no_digit(expected):
         np.testing.assert_array_equal(everything(executor=pool), expected)
 
 
-def test_dask_with_empty_caches_and_a_killed_worker_changes_no_digit(expected, tmp_path):
+@contextmanager
+def dask_client(folder, **variables):
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 60}
-    options |= {"env": {"EPILIB_CACHE": str(tmp_path / "cache")}, "local_directory": tmp_path}
+    options |= {"env": variables, "local_directory": folder}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
     ):
+        yield client
+
+
+def test_dask_with_a_killed_worker_changes_no_digit(expected, tmp_path):
+    with dask_client(tmp_path) as client:
         victims = list(client.run(os.getpid).values())[:1]
 
         def kill_one(done, total):
@@ -62,8 +69,15 @@ def test_dask_with_empty_caches_and_a_killed_worker_changes_no_digit(expected, t
 
         found = everything(executor=client.get_executor(), progress=kill_one)
     assert not victims
-    assert any((tmp_path / "cache").iterdir())
     np.testing.assert_array_equal(found, expected)
+
+
+def test_dask_workers_with_an_empty_cache_compile_the_same_digits(tmp_path):
+    arguments = SIR, range(15), "gillespie"  # the quickest to compile
+    with dask_client(tmp_path, EPILIB_CACHE=str(tmp_path / "cache")) as client:
+        found = epilib.ensemble(*arguments, seed=1, executor=client.get_executor())
+    assert any((tmp_path / "cache").iterdir())
+    np.testing.assert_array_equal(found.mean, epilib.ensemble(*arguments, seed=1).mean)
 
 
 def test_progress_counts_up_to_the_total():
