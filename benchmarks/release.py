@@ -2,14 +2,17 @@
 
 import contextlib
 import os
-import statistics
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from epilib.resources import ROOT
+from epilib.solvers.cache import cache_folder
 
 from .measure import duration, row
 
@@ -59,21 +62,29 @@ def run(root, *arguments):
         return time.perf_counter() - began
 
 
+def in_turns(roots, count, measure):
+    """For each root, the medians of what `measure` lists, after one turn in which it compiles."""
+    turns = [[measure(root) for root in roots] for _ in range(count + 1)]
+    return np.median(turns[1:], axis=0)
+
+
+def first_run(root):
+    return [float(word) for word in python(root, "-c", FIRST_RUN).split()]
+
+
+def notebooks(root):
+    """A scenario may take results over from the whole run before it, but not from an earlier turn."""
+    shutil.rmtree(cache_folder() / "results", ignore_errors=True)
+    return [run(root), *(run(root, paper, "-p", *change) for paper, change in SCENARIOS.items())]
+
+
 def main():
     row("Work", "Now", f"Release {RELEASE}", "As a share", header=True)
-
-    def compare(work, new, old):
-        row(work, duration(new), duration(old), f"{new / old:.2f}")
-
+    runs = ["`python run_all.py`, warm"]
+    runs += [f"Paper {paper} with `-p {' '.join(change)}`" for paper, change in SCENARIOS.items()]
     with checkout() as release:
-        turns = {ROOT: [], release: []}
-        for _ in range(6):
-            for root, found in turns.items():
-                found.append([float(word) for word in python(root, "-c", FIRST_RUN).split()])
-        # The first turn compiles, and so does the first whole run.
-        for i, work in enumerate(WORKS):
-            compare(work, *(statistics.median(t[i] for t in found[1:]) for found in turns.values()))
-        compare("`python run_all.py`, warm", *(min(run(root), run(root)) for root in turns))
-        for paper, (name, value) in SCENARIOS.items():
-            seconds = [run(root, paper, "-p", name, value) for root in turns]
-            compare(f"Paper {paper} with `-p {name} {value}`", *seconds)
+        for works, count, measure in ((WORKS, 15, first_run), (runs, 3, notebooks)):
+            for work, new, old in zip(
+                works, *in_turns([ROOT, release], count, measure), strict=True
+            ):
+                row(work, duration(new), duration(old), f"{new / old:.2f}")
