@@ -71,6 +71,14 @@ def recalled(inputs: Any, compute: Callable[[], Result]) -> Result:
     if entry is None:
         return compute()
     notes: list[tuple[Any, ...]] = []
+
+    def take_note(
+        message: Any, category: Any, filename: str, lineno: int, file: Any = None, line: Any = None
+    ) -> None:
+        # By its module, which filters ask for, and which is the same in every checkout.
+        modules = {getattr(one, "__file__", None): name for name, one in sys.modules.copy().items()}
+        notes.append((message, category, modules.get(filename, "epilib"), lineno))
+
     found = None
     if os.environ.get("EPILIB_RECALL"):
         with contextlib.suppress(Exception):  # any trouble with the disk only means computing
@@ -81,12 +89,13 @@ def recalled(inputs: Any, compute: Callable[[], Result]) -> Result:
             result, notes = found
             return result
         with warnings.catch_warnings(action="always"):
-            warnings.showwarning = lambda *note: notes.append(note[:4])  # type: ignore[assignment]
+            warnings.showwarning = take_note
             result = compute()
         with contextlib.suppress(Exception):
             _keep(entry, (result, notes))
         return result
     finally:
         shown: dict[Any, Any] = {}
-        for message, category, file, line in notes:
-            warnings.warn_explicit(message, category, file, line, registry=shown)
+        for message, category, module, line in notes:
+            file = getattr(sys.modules.get(module), "__file__", module)
+            warnings.warn_explicit(message, category, file, line, module, shown)

@@ -80,6 +80,19 @@ def test_warnings_come_back_with_the_result_and_survive_an_error():
     assert recalled("another", lambda: 2) == 2
 
 
+def test_a_warning_keeps_its_module_and_names_the_file_where_that_now_lies(monkeypatch):
+    def doubtful():
+        warnings.warn("a doubt", epilib.Caveat, stacklevel=1)
+
+    with warnings.catch_warnings(action="error"):
+        warnings.filterwarnings("ignore", module=__name__)
+        recalled("question", doubtful)
+    monkeypatch.setitem(globals(), "__file__", "moved.py")
+    with pytest.warns(epilib.Caveat) as caught:
+        recalled("question", forbidden)
+    assert caught[0].filename == "moved.py"
+
+
 def test_a_damaged_or_unwritable_cache_only_means_computing(results):
     recalled("question", lambda: "first")
     [entry] = results.iterdir()
