@@ -69,7 +69,8 @@ def bifurcation_diagram(
 ) -> pd.DataFrame:
     """`keep` iterates after the first `skip`, for each of `values`: a row an iterate.
 
-    The rows of an orbit that grew without bound are marked "escaped", and hold no states.
+    The rows of an orbit that grew without bound, or became undefined, are marked "escaped", and
+    hold no states.
 
     `system` is a `Map`. `values` and `progress` are as for `sweep`.
 

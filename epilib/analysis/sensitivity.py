@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import sympy
 
 from .. import checks
 from ..checks import Refusal
+from ..expressions import differentiable
 from ..model import Model
 from .algebra import AlgebraWarning
 from .reproduction import reproduction_number, threshold
@@ -38,8 +38,7 @@ def sensitivity_indices(model: Model, quantity: Any = None) -> pd.Series:
     if numerical:
         slopes = _by_differences(model)
     else:
-        # SymPy takes a symbol for complex, and would leave the slope of abs unevaluated.
-        real = expression.replace(sympy.Abs, lambda x: sympy.Max(x, -x, evaluate=False))
+        real = differentiable(expression)
         slopes = [
             size and size * model.evaluate(real.diff(model.symbols[name]))
             for name, size in model.parameters.items()

@@ -9,7 +9,7 @@ import scipy  # it loads scipy.interpolate at first use, which only delays need
 import sympy
 
 from ..checks import Refusal
-from ..expressions import TIME, undelayed
+from ..expressions import TIME, differentiable, undelayed
 from ..model import Model
 from .rates import STEEP, parameters_of, rates_of
 
@@ -23,7 +23,8 @@ def _linearisation(
 ) -> dict[sympy.Expr, sympy.ImmutableMatrix]:
     """The Jacobian with respect to the states at each delay, zero included."""
     marks = {lag: sympy.Dummy() for lag in lags}
-    rhs, back = rhs.xreplace(marks), {mark: undelayed(lag) for lag, mark in marks.items()}
+    back = {mark: undelayed(lag) for lag, mark in marks.items()}
+    rhs = differentiable(rhs.xreplace(marks))
     parts = {sympy.S.Zero: sympy.Matrix(rhs.jacobian([sympy.Symbol(k) for k in states]))}
     for lag in lags:
         part = parts.setdefault(TIME - lag.args[0], sympy.zeros(len(states)))

@@ -11,7 +11,7 @@ import sympy
 
 from .. import checks, overview
 from ..checks import Refusal
-from ..expressions import TIME, evaluate, exprel
+from ..expressions import TIME, differentiable, evaluate, exprel
 from ..model import Model
 from ..parallel import run_tasks, stop_flag
 from ..typeset import latex
@@ -44,7 +44,7 @@ class Map:
     update: sympy.ImmutableMatrix
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "update", sympy.ImmutableMatrix(self.update))
+        object.__setattr__(self, "update", _plain(sympy.ImmutableMatrix(self.update)))
         if self.update.shape != (len(self.states), 1):
             raise Refusal(f"A map of {len(self.states)} states needs as many updates.")
         for name, value in self.values.items():
@@ -121,8 +121,8 @@ class Map:
         ((status, n),) = run_tasks(lambda _: iterate(*arguments, stop_flag()), [0], label="orbit")
         if status != OK:
             raise SolverError(
-                f"The orbit grew without bound by step {n:.0f}. Take fewer steps, or change the "
-                "parameters or the starting point."
+                f"By step {n:.0f} the orbit grew without bound, or reached a point where the update "
+                "is undefined. Take fewer steps, or change the parameters or the starting point."
             )
         return pd.DataFrame(out, pd.Index(wanted, name="n"), list(self.states))
 
@@ -140,13 +140,24 @@ class Map:
 
 
 @functools.lru_cache(maxsize=64)
+def _plain(update: sympy.ImmutableMatrix) -> sympy.ImmutableMatrix:
+    """A map knows a symbol by its name, but to SymPy one with assumptions is another symbol."""
+    return update.xreplace({symbol: sympy.Symbol(symbol.name) for symbol in update.free_symbols})
+
+
+@functools.lru_cache(maxsize=64)
 def _names(update: sympy.ImmutableMatrix) -> list[str]:
     return sorted(symbol.name for symbol in update.free_symbols)
 
 
 @functools.lru_cache(maxsize=64)
 def _jacobian(update: sympy.ImmutableMatrix, states: tuple[str, ...]) -> sympy.ImmutableMatrix:
-    return update.jacobian([sympy.Symbol(name) for name in states])
+    """A staircase, such as floor(x), counts as flat."""
+    update = differentiable(update).replace(sympy.Mod, lambda a, b: a - b * sympy.floor(a / b))
+    stairs = update.atoms(sympy.floor, sympy.ceiling, sympy.sign, sympy.Heaviside)
+    flat = {stair: sympy.Dummy() for stair in stairs}
+    slopes = update.xreplace(flat).jacobian([sympy.Symbol(name) for name in states])
+    return slopes.xreplace({level: stair for stair, level in flat.items()})
 
 
 def compile_map(system: Map, parameters: Array, tangent: bool = False) -> tuple[int, Array]:
@@ -191,7 +202,7 @@ def conformable_update(model: Model, s: sympy.Expr) -> sympy.ImmutableMatrix:
     update = []
     for name, slope in zip(model.states, model.rhs, strict=True):
         x = model.symbols[name]
-        rate = slope.diff(x)
+        rate = differentiable(slope).diff(x)
         inflow = sympy.expand_mul(slope - rate * x)
         update.append(x * sympy.exp(rate * s) + inflow * s * exprel(rate * s, 0))
     return sympy.ImmutableMatrix(update)

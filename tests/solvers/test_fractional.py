@@ -114,3 +114,49 @@ def test_compiled_exprel_is_accurate_on_both_sides_of_its_series(k):
     ours = epilib.bifurcation_diagram(system, {"r": z}, skip=1, keep=1)["x"]
     exact = [float(exprel(sympy.Float(value, 30), k).evalf(30)) for value in z]
     np.testing.assert_allclose(ours, exact, rtol=3e-15)
+
+
+@pytest.mark.parametrize(
+    "update",
+    [
+        1 - r * abs(x),
+        1 - r * sympy.sign(x) * x,
+        sympy.Mod(r * x, 1),
+        r * x - sympy.floor(r * x),
+        r * sympy.Min(x, 1 - x),
+        sympy.Piecewise((r * x, x < 0.5), (r * (1 - x), True)),
+    ],
+)
+def test_a_map_with_corners_or_jumps_has_the_exponent_of_its_slope(update):
+    table = epilib.lyapunov_exponents(Map({"x": 0.3}, {"r": 1.7}, [update]), steps=1000)
+    assert table["exponent"].item() == pytest.approx(math.log(1.7))
+
+
+def test_symbols_may_carry_assumptions():
+    y, a = sympy.Symbol("x", real=True), sympy.Symbol("r", positive=True)
+    system = Map({"x": 0.3}, {"r": 3}, [a * y * (1 - y)])
+    assert system.orbit(1)["x"].tolist() == pytest.approx([0.3, 0.63])
+    assert system.evaluate(system.jacobian()).item() == pytest.approx(1.2)
+
+
+def test_an_undefined_update_is_not_just_called_growth():
+    with pytest.raises(epilib.SolverError, match="By step 1 .* undefined"):
+        Map({"x": 0.3}, {"r": -1}, [sympy.sqrt(r) * x]).orbit(5)
+
+
+@pytest.mark.parametrize("level", [1, 5])
+def test_a_rate_with_abs_has_the_slopes_of_its_branch(level):
+    def model(law):
+        return epilib.Model("m", {"X": level}, {"k": 0.1}, [f"X ->: k*X*{law}"])
+
+    def slopes(model):
+        system, root = epilib.conformable_map(model, 1, 0.1), sympy.Integer(0)
+        return [
+            model.evaluate(model.jacobian()).item(),
+            model.evaluate(epilib.characteristic_matrix(model, root)).item(),
+            system.orbit(1)["X"][1],
+            epilib.lyapunov_exponents(system, steps=20, skip=0)["exponent"].item(),
+        ]
+
+    branch = "(3 - X)" if level < 3 else "(X - 3)"
+    assert slopes(model("abs(3 - X)")) == pytest.approx(slopes(model(branch)))
