@@ -1,5 +1,6 @@
 """Draws of the unknowns from their posterior, in the optimiser's coordinates."""
 
+import math
 import warnings
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -45,30 +46,44 @@ def _disagreement(chain: Array) -> Array:
     return np.sqrt(1 - 1 / len(chain) + between / np.maximum(within, 1e-300))
 
 
+def _costs(fit: Optimum, u: Array) -> Array:
+    """How much worse than the best fit each row is, in −2 log-likelihood; infinite out of bounds."""
+    inside = ((u >= 0) & (u <= 1)).all(axis=1)
+    losses = (fit.problem.residuals(u.clip(0, 1)) ** 2).sum(axis=1)
+    return np.where(inside, fit.excess(losses), np.inf)
+
+
+def _starts(fit: Optimum, generator: np.random.Generator) -> Array:
+    """The walkers' first points: about the best fit, and on a grid finer than any ridge."""
+    size = len(fit.best)
+    slopes = jacobian(fit.problem.residuals, fit.best)
+    slopes /= (fit.sigma or 1e-12) if fit.problem.free_scale else 1
+    information = slopes.T @ slopes
+    sizes, axes = np.linalg.eigh(information)
+    root = axes / np.sqrt(sizes.clip(0) + 100) @ axes.T  # the same whichever way an axis points
+    cloud = generator.normal(size=(WALKERS, size)) @ root
+    widths = (np.diag(information) + 100) ** -0.5
+    spacings = [2.0 ** math.floor(math.log2(width / 2)) for width in widths]
+    grid = np.tile(spacings, (WALKERS, 1))
+    for _ in range(30):  # draw the poor starts in towards the best fit
+        u = (np.round((fit.best + cloud) / grid) * grid).clip(0, 1)
+        good = _costs(fit, u) < 3 * size + 10
+        if good.all():
+            break
+        cloud[~good] /= 2
+        grid[~good] /= 2
+    return u
+
+
 def _chain(fit: Optimum, generator: np.random.Generator) -> Array:
     """chain[sweep, walker, coordinate] by differential-evolution Metropolis, uniform within the bounds.
 
     Proposals are differences between other walkers, so they follow a ridge that a normal
-    approximation at the best fit would cut across.
+    approximation at the best fit would cut across. They also magnify a change in the last digit
+    until the chain is another, so starts and strides are rounded to what all processors agree on.
     """
-    problem, size = fit.problem, len(fit.best)
-
-    def cost(u: Array) -> Array:
-        inside = ((u >= 0) & (u <= 1)).all(axis=1)
-        losses = (problem.residuals(u.clip(0, 1)) ** 2).sum(axis=1)
-        return np.where(inside, fit.excess(losses), np.inf)
-
-    slopes = jacobian(problem.residuals, fit.best)
-    slopes /= (fit.sigma or 1e-12) if problem.free_scale else 1
-    scales, directions = np.linalg.eigh(slopes.T @ slopes)
-    cloud = generator.normal(size=(WALKERS, size)) / np.sqrt(scales.clip(0) + 100) @ directions.T
-    for _ in range(30):  # draw the poor starts in towards the best fit
-        u = (fit.best + cloud).clip(0, 1)
-        costs = cost(u)
-        good = costs < 3 * size + 10
-        if good.all():
-            break
-        cloud[~good] /= 2
+    u = _starts(fit, generator)
+    costs, size = _costs(fit, u), len(fit.best)
 
     def advance(sweeps: int) -> Array:
         half = WALKERS // 2
@@ -76,8 +91,8 @@ def _chain(fit: Optimum, generator: np.random.Generator) -> Array:
             for movers, guides in ((slice(half), u[half:]), (slice(half, None), u[:half])):
                 first, second = (guides[generator.permutation(half)] for _ in range(2))
                 stride = 2.38 / np.sqrt(2 * size) * 10 ** generator.uniform(-1, 0.2, (half, 1))
-                proposal = u[movers] + stride * (first - second)
-                proposed = cost(proposal)
+                proposal = u[movers] + stride.round(4) * (first - second)
+                proposed = _costs(fit, proposal)
                 accept = proposed - costs[movers] < 2 * generator.exponential(size=half)
                 u[movers][accept], costs[movers][accept] = proposal[accept], proposed[accept]
         return u.copy()

@@ -126,6 +126,15 @@ def test_the_chain_draws_from_a_gamma_posterior():
     assert [totals.mean(), totals.std()] == pytest.approx([exact.mean(), exact.std()], rel=0.05)
 
 
+def test_a_seed_gives_the_same_band_when_the_last_digits_differ_as_on_another_processor():
+    bands = []
+    for nudge in (1, 1 + 1e-11):
+        model = SEIR.with_values(S=SEIR.values["S"] * nudge)
+        bands.append(fit(model, KNOWN[:15], "E -> I", FREE, NB, starts=1).forecast(7))
+    assert not bands[0].equals(bands[1])
+    np.testing.assert_allclose(*bands, rtol=1e-5)
+
+
 def test_draws_of_a_drift_follow_the_normal_posterior_of_a_random_walk(monkeypatch):
     monkeypatch.setattr("epilib.fitting.smoothing.SPREADS", np.array([0.1]))
     monkeypatch.setattr("epilib.fitting.smoothing.MEMORIES", {0.0: 1})
