@@ -38,6 +38,10 @@ class Optimum:
         self.best = problem.to_unit(self.values)
         self._limits: dict[Any, list[Any]] = {}
 
+    def _identity(self) -> tuple[Any, ...]:
+        """All that sets this fit apart from another, for results that a scenario takes over."""
+        return self.problem.posed(), self.values, self.loss
+
     @functools.cached_property
     def model(self) -> Model:
         """The model with the estimates, and with any fitted changes as its interventions."""
@@ -162,7 +166,7 @@ class Optimum:
         if not low <= min(values) <= max(values) <= high:
             raise Refusal(f"The bounds keep {quantity} between {low:g} and {high:g}.")
         excess = recalled(
-            ("profile", self.problem.posed(), self.values, self.loss, quantity, values),
+            ("profile", self._identity(), quantity, values),
             lambda: {value: profile(value) for value in values},
         )
         return pd.Series(excess, name="excess").sort_index().rename_axis(str(quantity))
@@ -202,7 +206,7 @@ class Optimum:
 
         missing = [q for q in quantities.values() if (q, level) not in self._limits]
         found = recalled(
-            ("limits", self.problem.posed(), self.values, self.loss, missing, level),
+            ("limits", self._identity(), missing, level),
             lambda: list(run_tasks(limits, missing, None, progress, "profiles")),
         )
         for quantity, row in zip(missing, found, strict=True):

@@ -53,8 +53,8 @@ def _costs(fit: Optimum, u: Array) -> Array:
     return np.where(inside, fit.excess(losses), np.inf)
 
 
-def _starts(fit: Optimum, generator: np.random.Generator) -> Array:
-    """The walkers' first points: about the best fit, and on a grid finer than any ridge."""
+def _starts(fit: Optimum, generator: np.random.Generator) -> tuple[Array, Array]:
+    """The walkers' first points, about the best fit on a grid finer than any ridge, and their costs."""
     size = len(fit.best)
     slopes = jacobian(fit.problem.residuals, fit.best)
     slopes /= (fit.sigma or 1e-12) if fit.problem.free_scale else 1
@@ -67,12 +67,13 @@ def _starts(fit: Optimum, generator: np.random.Generator) -> Array:
     grid = np.tile(spacings, (WALKERS, 1))
     for _ in range(30):  # draw the poor starts in towards the best fit
         u = (np.round((fit.best + cloud) / grid) * grid).clip(0, 1)
-        good = _costs(fit, u) < 3 * size + 10
+        costs = _costs(fit, u)
+        good = costs < 3 * size + 10
         if good.all():
             break
         cloud[~good] /= 2
         grid[~good] /= 2
-    return u
+    return u, costs
 
 
 def _chain(fit: Optimum, generator: np.random.Generator) -> Array:
@@ -82,8 +83,8 @@ def _chain(fit: Optimum, generator: np.random.Generator) -> Array:
     approximation at the best fit would cut across. They also magnify a change in the last digit
     until the chain is another, so starts and strides are rounded to what all processors agree on.
     """
-    u = _starts(fit, generator)
-    costs, size = _costs(fit, u), len(fit.best)
+    u, costs = _starts(fit, generator)
+    size = len(fit.best)
 
     def advance(sweeps: int) -> Array:
         half = WALKERS // 2
@@ -113,7 +114,7 @@ def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
         _, chain, generator.bit_generator.state = last
     else:
         chain, generator.bit_generator.state = recalled(
-            ("chain", fit.problem.posed(), fit.values, fit.loss, before),
+            ("chain", fit._identity(), before),
             lambda: (_chain(fit, generator), generator.bit_generator.state),
         )
         _LAST_CHAIN[fit] = before, chain, generator.bit_generator.state

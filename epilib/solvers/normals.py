@@ -54,12 +54,14 @@ def uniform(bits: Any) -> float:
     return 2.0 - reinterpret((bits >> U(12)) | _ONE)
 
 
-@piece
-def _horner(coefficients: tuple[float, ...], x: float) -> float:
+def horner(coefficients: tuple[float, ...], x: float) -> float:
     total = coefficients[0]
     for i in range(1, len(coefficients)):
         total = total * x + coefficients[i]
     return total
+
+
+_horner = piece(horner)
 
 
 @piece

@@ -11,7 +11,7 @@ import numpy as np
 
 from .cache import piece
 from .codegen import LANES, reinterpret
-from .normals import economised
+from .normals import economised, horner
 
 Array = np.ndarray
 F, U = np.float32, np.uint32  # Numba widens every result that is not cast back
@@ -33,12 +33,7 @@ def next_bits(a: Any, b: Any, c: Any, d: Any) -> tuple[Any, ...]:
     return bits, U(a ^ d), U(b ^ c), U(c ^ U(b << U(9))), U(U(d << U(11)) | U(d >> U(21)))
 
 
-@piece(fastmath=False)
-def _horner(coefficients: tuple[Any, ...], x: Any) -> Any:
-    total = coefficients[0]
-    for i in range(1, len(coefficients)):
-        total = total * x + coefficients[i]
-    return total
+_horner = piece(fastmath=False)(horner)
 
 
 @piece(fastmath=False)
