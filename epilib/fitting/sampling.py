@@ -17,7 +17,7 @@ WALKERS = 64
 BURN_IN = 150  # sweeps, in each of which every walker tries a move
 KEPT, THIN = 16, 10  # so many sweeps are kept, so many apart
 ATTEMPTS = 3  # at a chain that has mixed, each three times as long as the last
-MIXED = 1.2  # the R-hat below which it has
+MIXED, USABLE = 1.1, 1.2  # the R-hat below which it has, and the one from which we warn
 # Each fit's last chain, between the generator's states before and after it.
 _LAST_CHAIN: WeakKeyDictionary[Optimum, tuple[Any, Array, Any]] = WeakKeyDictionary()
 
@@ -76,25 +76,40 @@ def _starts(fit: Optimum, generator: np.random.Generator) -> tuple[Array, Array]
     return u, costs
 
 
+def _proposals(u: Array, guides: Array, generator: np.random.Generator) -> tuple[Array, Array]:
+    """A move for each row of `u`, and the logarithm of its Hastings ratio.
+
+    Half go by the difference of two guides, which follows a straight ridge. The rest go by their
+    ratio, which follows a curve of constant product and reaches far into a tail.
+    """
+    count, size = u.shape
+    first, second = (guides[generator.permutation(count)] for _ in range(2))
+    stride = 2.38 / np.sqrt(2 * size) * 10 ** generator.uniform(-1, 0.2, (count, 1))
+    step, total = stride.round(4) * (first - second), first + second
+    by_ratio = (generator.random(count) < 0.5) & (abs(step) < total).all(axis=1)
+    factors = np.ones_like(u)  # near (first/second)^stride, but a power's last digit would vary
+    factors[by_ratio] = (total + step)[by_ratio] / (total - step)[by_ratio]
+    return np.where(by_ratio[:, None], u * factors, u + step), np.log(factors).sum(axis=1)
+
+
 def _chain(fit: Optimum, generator: np.random.Generator) -> Array:
     """chain[sweep, walker, coordinate] by differential-evolution Metropolis, uniform within the bounds.
 
-    Proposals are differences between other walkers, so they follow a ridge that a normal
-    approximation at the best fit would cut across. They also magnify a change in the last digit
-    until the chain is another, so starts and strides are rounded to what all processors agree on.
+    Other walkers guide each move, so it follows a ridge that a normal approximation at the best
+    fit would cut across. They also magnify a change in the last digit until the chain is another,
+    so starts and strides are rounded to what all processors agree on.
     """
     u, costs = _starts(fit, generator)
-    size = len(fit.best)
 
     def advance(sweeps: int) -> Array:
         half = WALKERS // 2
         for _ in range(sweeps):
             for movers, guides in ((slice(half), u[half:]), (slice(half, None), u[:half])):
-                first, second = (guides[generator.permutation(half)] for _ in range(2))
-                stride = 2.38 / np.sqrt(2 * size) * 10 ** generator.uniform(-1, 0.2, (half, 1))
-                proposal = u[movers] + stride.round(4) * (first - second)
+                proposal, hastings = _proposals(u[movers], guides, generator)
                 proposed = _costs(fit, proposal)
-                accept = proposed - costs[movers] < 2 * generator.exponential(size=half)
+                accept = proposed - costs[movers] < 2 * (
+                    generator.exponential(size=half) + hastings
+                )
                 u[movers][accept], costs[movers][accept] = proposal[accept], proposed[accept]
         return u.copy()
 
@@ -119,7 +134,7 @@ def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
         )
         _LAST_CHAIN[fit] = before, chain, generator.bit_generator.state
     r_hat = _disagreement(chain)
-    if not r_hat.max() < MIXED:
+    if not r_hat.max() < USABLE:
         warnings.warn(
             f"The sampler has not converged: R-hat is {r_hat.max():.2f} for "
             f"{fit.problem.names[r_hat.argmax()]}. The bands may be too narrow; free fewer unknowns, "

@@ -126,6 +126,32 @@ def test_the_chain_draws_from_a_gamma_posterior():
     assert [totals.mean(), totals.std()] == pytest.approx([exact.mean(), exact.std()], rel=0.05)
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_chain_covers_a_ridge_of_constant_product(seed):
+    """The counts fix a·b near 2000, so under flat priors log a is uniform from 10 to 200."""
+    model = declare("-> X: a*b", {"a": 40, "b": 50}, {"X": 0}, [])
+    result = fit(model, [2000] * 10, "-> X", {"a": (0, 200), "b": (0, 200)}, "poisson")
+    a = sampling.plausible(result, 1024, np.random.default_rng(seed))[:, 0]
+    assert scipy.stats.kstest(a, scipy.stats.loguniform(10, 200).cdf).statistic < 0.1
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_chain_reaches_a_long_tail_as_quadrature_does(seed):
+    """The counts hint at 10,000 susceptibles, but a million fit almost as well."""
+    ill = [6, 10, 16, 18, 26, 47, 39, 66, 84, 82, 125, 173, 227, 319, 388, 552, 747, 860]
+    counts = pd.Series(ill, range(1, 19))
+    model = declare("S -> I: b*S*I/(S + I)", {"b": 0.3}, {"S": 1e4, "I": 5}, ["I"])
+    result = fit(model, counts, "I", {"b": (0, 1), "S": (0, 1e6)}, "poisson")
+    drawn = sampling.plausible(result, 1024, np.random.default_rng(seed))[:, 1]
+
+    sizes = np.geomspace(1e3, 1e6, 300)
+    S, b, t = np.ix_(sizes, np.linspace(0.28, 0.32, 200), counts.index)
+    logistic = (S + 5) / (1 + S / 5 * np.exp(-b * t))
+    weights = scipy.stats.poisson.pmf(ill, logistic).prod(axis=2).sum(axis=1) * sizes
+    below = weights.cumsum() / weights.sum()
+    assert scipy.stats.kstest(drawn, lambda s: np.interp(s, sizes, below)).statistic < 0.12
+
+
 def test_a_seed_gives_the_same_band_when_the_last_digits_differ_as_on_another_processor():
     bands = []
     for nudge in (1, 1 + 1e-11):
