@@ -106,7 +106,14 @@ def parse(
         math.isfinite(float(n)) for n in expression.atoms(sympy.Number)
     ):
         raise Refusal(f"{text!r} is not a finite real number.")
-    return expression
+    return real_valued(expression)
+
+
+def real_valued(expression: Any) -> Any:
+    """SymPy takes a symbol for complex, and so writes |exp(x)| as exp(re(x))."""
+    if not expression.has(sympy.re, sympy.im):
+        return expression
+    return expression.replace(sympy.im, lambda _: sympy.S.Zero).replace(sympy.re, lambda x: x)
 
 
 def undelayed(expression: Any) -> Any:

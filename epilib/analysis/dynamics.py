@@ -11,8 +11,9 @@ import pandas as pd
 from .. import checks
 from ..parallel import Progress, run_tasks, stop_flag
 from ..recall import recalled
-from ..solvers.maps import Map, compile_map, iterate, stretch
+from ..solvers.maps import Map, compile_map, iterate
 from ..solvers.status import OK
+from ..solvers.tangents import is_smooth, stretch
 from ..solvers.trajectories import value_rows
 
 Array = np.ndarray
@@ -23,8 +24,8 @@ def _settle(wanted: Array, f: int, x: Array, p: Array, out: Array) -> int:
     return iterate(f, x, p[None], np.empty(0, np.int64), wanted, (0.0, 1.0), out, stop_flag())[0]
 
 
-def _stretch(skip: int, length: int, f: int, x: Array, p: Array, out: Array) -> int:
-    return stretch(f, x, p, skip, length, out, stop_flag())
+def _stretch(smooth: bool, skip: int, length: int, f: int, x: Array, p: Array, out: Array) -> int:
+    return stretch(f, x, p, smooth, skip, length, out, stop_flag())
 
 
 def _each_orbit(
@@ -102,8 +103,11 @@ def lyapunov_exponents(
     """The largest Lyapunov exponent per step, a row for each of `values`.
 
     "error" is its standard error over twenty consecutive stretches of the orbit. An orbit that
-    grew without bound is marked "escaped", and has no exponent. Slow growth shows as a small
-    positive exponent until the orbit overflows, so take enough steps.
+    grew without bound, or became undefined, is marked "escaped", and has no exponent. Slow growth
+    shows as a small positive exponent until the orbit overflows, so take enough steps.
+
+    On a corner, the slope is that of the side from which the orbit came. Where the orbit settles on
+    a slope of zero or infinity, the exponent is infinite, and shows as a number far from zero.
 
     `system` is a `Map`, which is followed for `steps` iterates after the first `skip`. `values` and
     `progress` are as for `sweep`; without `values` there is one row, for the map's own.
@@ -117,6 +121,6 @@ def lyapunov_exponents(
     [-0.7, 0.5]
     """
     length = checks.whole("steps", steps, BATCHES) // BATCHES
-    work = functools.partial(_stretch, checks.whole("skip", skip, 0), length)
+    work = functools.partial(_stretch, is_smooth(system), checks.whole("skip", skip, 0), length)
     table, out = _each_orbit(system, values, work, (BATCHES,), progress, tangent=True)
     return table.assign(exponent=out.mean(axis=1), error=out.std(axis=1, ddof=1) / BATCHES**0.5)

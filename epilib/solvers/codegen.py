@@ -82,6 +82,13 @@ class _Printer(PythonCodePrinter):
     def _print_Integer(self, value: sympy.Integer) -> str:
         return str(value) if abs(value) < 2**31 else repr(float(value))
 
+    def _print_NaN(self, value: sympy.Expr) -> str:
+        return "math.nan"
+
+    def _print_Piecewise(self, cases: sympy.Piecewise) -> str:
+        """Where no case holds, the value is undefined."""
+        return super()._print_Piecewise(sympy.Piecewise(*cases.args, (sympy.nan, True)))
+
     def _print_exprel(self, expression: sympy.Expr) -> str:
         return "exprel({}, {})".format(*map(self._print, expression.args))
 

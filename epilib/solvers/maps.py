@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import sympy
+from numba.core.errors import NumbaError
 
 from .. import checks, overview
 from ..checks import Refusal
-from ..expressions import TIME, differentiable, evaluate, exprel
+from ..expressions import TIME, differentiable, evaluate, exprel, real_valued
 from ..model import Model
 from ..parallel import run_tasks, stop_flag
 from ..typeset import latex
@@ -20,6 +21,7 @@ from .codegen import CALLBACK, call, compile_function, per_structure
 from .status import DIVERGED, HUGE, OK, STOPPED, SolverError
 
 Array = np.ndarray
+STAIRS = sympy.floor, sympy.ceiling, sympy.sign, sympy.Heaviside
 
 
 @dataclass(frozen=True)
@@ -142,6 +144,7 @@ class Map:
 @functools.lru_cache(maxsize=64)
 def _plain(update: sympy.ImmutableMatrix) -> sympy.ImmutableMatrix:
     """A map knows a symbol by its name, but to SymPy one with assumptions is another symbol."""
+    update = real_valued(update).replace(sympy.frac, lambda a: a - sympy.floor(a))
     return update.xreplace({symbol: sympy.Symbol(symbol.name) for symbol in update.free_symbols})
 
 
@@ -154,8 +157,7 @@ def _names(update: sympy.ImmutableMatrix) -> list[str]:
 def _jacobian(update: sympy.ImmutableMatrix, states: tuple[str, ...]) -> sympy.ImmutableMatrix:
     """A staircase, such as floor(x), counts as flat."""
     update = differentiable(update).replace(sympy.Mod, lambda a, b: a - b * sympy.floor(a / b))
-    stairs = update.atoms(sympy.floor, sympy.ceiling, sympy.sign, sympy.Heaviside)
-    flat = {stair: sympy.Dummy() for stair in stairs}
+    flat = {stair: sympy.Dummy() for stair in update.atoms(*STAIRS)}
     slopes = update.xreplace(flat).jacobian([sympy.Symbol(name) for name in states])
     return slopes.xreplace({level: stair for stair, level in flat.items()})
 
@@ -166,7 +168,15 @@ def compile_map(system: Map, parameters: Array, tangent: bool = False) -> tuple[
     With `tangent`, the update is followed by the Jacobian, row by row.
     """
     names = tuple(system.states), tuple(system.parameters)
-    f, prepare, count = _compile_map(system.update, *names, tangent)
+    try:
+        f, prepare, count = _compile_map(system.update, *names, tangent)
+    except (NotImplementedError, NumbaError) as error:
+        used = sorted({type(f).__name__ for f in system.update.atoms(sympy.Function)})
+        used += ["the imaginary unit"] * system.update.has(sympy.I)
+        raise Refusal(
+            f"The map's {'Jacobian' if tangent else 'update'} cannot be compiled. It uses "
+            f"{', '.join(used)}; write it with real elementary functions."
+        ) from error
     table = np.hstack([parameters, np.empty((len(parameters), count))])
     for row in table if count else ():
         constants = row[len(system.parameters) :]
@@ -269,32 +279,3 @@ def iterate(
         for i in range(x.size):
             out[row, i] = x[i]
     return OK, clock[0] + n * clock[1]
-
-
-@kernel
-def stretch(f: int, start: Array, p: Array, skip: int, length: int, out: Array, stop: Array) -> int:
-    """Carry a tangent vector along an orbit; out gets its mean log growth in each `length` steps."""
-    n = start.size
-    x, image, v, w = start.copy(), np.empty(n + n * n), np.ones(n), np.empty(n)
-    for batch in range(-1, out.size):
-        growth = 0.0
-        for left in range(skip if batch < 0 else length, 0, -1):
-            call(f, 0.0, x, p, p, image)
-            norm = 0.0
-            for i in range(n):
-                x[i], w[i] = image[i], 0.0
-                for j in range(n):
-                    w[i] += image[n + n * i + j] * v[j]
-                norm += w[i] ** 2
-                if stop[0] or not abs(x[i]) + abs(w[i]) < HUGE:
-                    return STOPPED if stop[0] else DIVERGED
-            if left == 1 or not 1e-6 < norm < 1e6:  # a logarithm at every step would be slow
-                scale = np.sqrt(norm)
-                growth += np.log(max(scale, 1e-300))  # a superstable point leaves nothing to follow
-                for i in range(n):
-                    w[i] = w[i] / scale if scale > 0 else 1.0
-            for i in range(n):
-                v[i] = w[i]
-        if batch >= 0:
-            out[batch] = growth / length
-    return OK

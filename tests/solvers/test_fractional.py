@@ -123,6 +123,7 @@ def test_compiled_exprel_is_accurate_on_both_sides_of_its_series(k):
         1 - r * sympy.sign(x) * x,
         sympy.Mod(r * x, 1),
         r * x - sympy.floor(r * x),
+        sympy.frac(r * x),
         r * sympy.Min(x, 1 - x),
         sympy.Piecewise((r * x, x < 0.5), (r * (1 - x), True)),
     ],
@@ -130,6 +131,50 @@ def test_compiled_exprel_is_accurate_on_both_sides_of_its_series(k):
 def test_a_map_with_corners_or_jumps_has_the_exponent_of_its_slope(update):
     table = epilib.lyapunov_exponents(Map({"x": 0.3}, {"r": 1.7}, [update]), steps=1000)
     assert table["exponent"].item() == pytest.approx(math.log(1.7))
+
+
+@pytest.mark.parametrize(
+    ("update", "start", "slope"),
+    [
+        (abs(x) / 2, 0.3, 0.5),
+        (1 + abs(x - 1) / 2, 0.3, 0.5),
+        (sympy.Max(0, r * x * (1 - x)), 0.3, 0.3),
+        (sympy.Min(0, r * x), -1, 0.3),
+        (sympy.Min(1, x + r * x * (1 - x)), 0.3, 0.7),
+        (sympy.Piecewise((-0.2 * x, x < 0), (-0.8 * x, True)), 0.3, 0.4),  # each side in turn
+        (x / 2 + x ** (2 + r), 0.1, 0.5),
+        (abs(x * sympy.exp(r * (1 - x))), 0.3, 0.7),
+    ],
+)
+def test_an_orbit_that_settles_on_a_corner_keeps_the_slope_of_its_approach(update, start, slope):
+    table = epilib.lyapunov_exponents(Map({"x": start}, {"r": 0.3}, [update]), steps=1000)
+    assert table["exponent"].item() == pytest.approx(math.log(slope))
+
+
+def test_a_symmetric_map_has_the_exponent_of_its_largest_eigenvalue():
+    y = sympy.Symbol("y")
+    system = Map({"x": 0, "y": 0}, {}, [0.9 * x - 0.4 * y, 0.9 * y - 0.4 * x])
+    assert epilib.lyapunov_exponents(system)["exponent"].item() == pytest.approx(math.log(1.3))
+
+
+def test_a_map_is_undefined_where_none_of_its_cases_holds():
+    with pytest.raises(epilib.SolverError, match="By step 3 .* undefined"):
+        Map({"x": 0.3}, {}, [sympy.Piecewise((2 * x, x < 1))]).orbit(4)
+
+
+@pytest.mark.parametrize(
+    ("update", "name"),
+    [(sympy.zeta(x), "zeta"), (sympy.factorial(x), "factorial"), (sympy.I * x, "imaginary")],
+)
+def test_a_map_that_cannot_be_compiled_is_refused_with_its_functions(update, name):
+    with pytest.raises(ValueError, match=f"cannot be compiled.*{name}"):
+        Map({"x": 0.3}, {}, [update]).orbit(1)
+
+
+def test_a_rate_may_hold_the_abs_of_an_exponential():
+    model = epilib.Model("m", {"X": 1}, {"k": 0.1}, ["X ->: abs(exp(-k*X))"])
+    assert simulate(model, [0, 1])["X"][1] == pytest.approx(10 * math.log(math.exp(0.1) - 0.1))
+    assert model.evaluate(model.jacobian()).item() == pytest.approx(0.1 * math.exp(-0.1))
 
 
 def test_symbols_may_carry_assumptions():
