@@ -111,7 +111,7 @@ def parse(
 
 def real_valued(expression: Any) -> Any:
     """SymPy takes a symbol for complex, and so writes |exp(x)| as exp(re(x))."""
-    if not expression.has(sympy.re, sympy.im):
+    if not expression.has(sympy.re, sympy.im) or expression.has(sympy.I):
         return expression
     return expression.replace(sympy.im, lambda _: sympy.S.Zero).replace(sympy.re, lambda x: x)
 

@@ -106,8 +106,10 @@ def lyapunov_exponents(
     grew without bound, or became undefined, is marked "escaped", and has no exponent. Slow growth
     shows as a small positive exponent until the orbit overflows, so take enough steps.
 
-    On a corner, the slope is that of the side from which the orbit came. Where the orbit settles on
-    a slope of zero or infinity, the exponent is infinite, and shows as a number far from zero.
+    An orbit that converges to a corner keeps the slope of its approach. One that starts on a corner,
+    jumps onto it or cycles through it takes the `Piecewise` case that holds there, and for `Abs`,
+    `Min` and `Max` the mean of both slopes. A slope of zero counts as 1e-300, and an infinite one
+    marks the orbit as escaped.
 
     `system` is a `Map`, which is followed for `steps` iterates after the first `skip`. `values` and
     `progress` are as for `sweep`; without `values` there is one row, for the map's own.

@@ -153,12 +153,25 @@ def _names(update: sympy.ImmutableMatrix) -> list[str]:
     return sorted(symbol.name for symbol in update.free_symbols)
 
 
+class _Power(sympy.Function):
+    """x^r with the slope r·x^(r−1). SymPy's own is r·x^r/x, which is 0/0 at zero."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        base, exponent = self.args
+        return exponent * base ** (exponent - 1) if argindex == 1 else self * sympy.log(base)
+
+
 @functools.lru_cache(maxsize=64)
 def _jacobian(update: sympy.ImmutableMatrix, states: tuple[str, ...]) -> sympy.ImmutableMatrix:
     """A staircase, such as floor(x), counts as flat."""
     update = differentiable(update).replace(sympy.Mod, lambda a, b: a - b * sympy.floor(a / b))
     flat = {stair: sympy.Dummy() for stair in update.atoms(*STAIRS)}
-    slopes = update.xreplace(flat).jacobian([sympy.Symbol(name) for name in states])
+    x = [sympy.Symbol(name) for name in states]
+    update = update.xreplace(flat).replace(
+        lambda part: part.is_Pow and not part.exp.is_number and part.base.has(*x),
+        lambda power: _Power(*power.args),
+    )
+    slopes = update.jacobian(x).replace(_Power, sympy.Pow)
     return slopes.xreplace({level: stair for stair, level in flat.items()})
 
 

@@ -1,7 +1,5 @@
 """How a small displacement grows along a map's orbit."""
 
-import math
-
 import numpy as np
 import sympy
 
@@ -15,26 +13,28 @@ CORNERS = sympy.Abs, sympy.Min, sympy.Max, sympy.Piecewise, sympy.Mod, *STAIRS
 
 
 def is_smooth(system: Map) -> bool:
-    """False if the update may have a corner, a jump, or a power whose slope reads 0/0 at zero."""
+    """False if the update may have a corner or a jump."""
     states = [system.symbols[name] for name in system.states]
-    rough = system.update.atoms(*CORNERS)
-    rough |= {power for power in system.update.atoms(sympy.Pow) if not power.exp.is_Integer}
-    return not any(part.has(*states) for part in rough)
+    return not any(corner.has(*states) for corner in system.update.atoms(*CORNERS))
 
 
 @piece
-def _slopes_beside(f: int, x: Array, p: Array, image: Array, side: Array, work: Array) -> None:
-    """Put into `image` the Jacobian from just beside x, on the side from which the orbit came.
+def _slopes_of_approach(f: int, x: Array, p: Array, image: Array, last: Array, work: Array) -> None:
+    """Put into `image` the Jacobian with each resting state held just short of its rest.
 
     Rounding lets an orbit land on a corner that it should only approach, where there is no slope.
+    `last` holds each state after its last move that was well above rounding.
     """
     n = x.size
     near, beside = work[:n], work[n:]
     for i in range(n):
-        near[i] = x[i] + math.copysign(1e-12 * abs(x[i]) or 1e-100, side[i])
+        near[i] = last[i] if image[i] == x[i] else x[i]
     call(f, 0.0, near, p, p, beside)
     for i in range(n):
-        side[i] = x[i] - image[i] or beside[i] - image[i] or side[i]
+        if abs(image[i] - x[i]) > 1e-12 * abs(x[i]) + 1e-100:
+            last[i] = image[i]
+        elif (near[i] - x[i]) * (beside[i] - x[i]) < 0:  # the approach is from each side in turn
+            last[i] = 2 * x[i] - last[i]
     for i in range(n, image.size):
         image[i] = beside[i]
 
@@ -48,13 +48,13 @@ def stretch(
     first = 1 / (np.arange(n) + np.pi)  # equal entries would be an eigenvector of a symmetric map
     first /= np.sqrt((first**2).sum())
     x, image, v, w = start.copy(), np.empty(n + n * n), first.copy(), np.empty(n)
-    side, work = np.ones(n), np.empty(n + image.size)
+    last, work = start.copy(), np.empty(n + image.size)
     for batch in range(-1, out.size):
         growth = 0.0
         for left in range(skip if batch < 0 else length, 0, -1):
             call(f, 0.0, x, p, p, image)
             if not smooth:
-                _slopes_beside(f, x, p, image, side, work)
+                _slopes_of_approach(f, x, p, image, last, work)
             norm = 0.0
             for i in range(n):
                 x[i], w[i] = image[i], 0.0

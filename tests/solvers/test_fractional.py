@@ -142,13 +142,30 @@ def test_a_map_with_corners_or_jumps_has_the_exponent_of_its_slope(update):
         (sympy.Min(0, r * x), -1, 0.3),
         (sympy.Min(1, x + r * x * (1 - x)), 0.3, 0.7),
         (sympy.Piecewise((-0.2 * x, x < 0), (-0.8 * x, True)), 0.3, 0.4),  # each side in turn
+        (sympy.Piecewise((-0.9 * x, x < 0), (-0.8 * x, True)), 0.3, 0.72**0.5),
+        (1 + sympy.Max(0.5 * (1 - x), 0.8 * (1 - x)), 0, 0.4**0.5),
         (x / 2 + x ** (2 + r), 0.1, 0.5),
+        (x / 2 + (x / 3) ** (2 + r), 0, 0.5),
+        (1 + (x - 1) / 2 - abs(r) * (1 - x) ** 1.5, 1, 0.5),  # on the edge of its domain
+        (
+            sympy.Piecewise((2.5 + x / 2, x <= 1), (2.1 + 0.9 * x, x < 2), (x / 2 - 0.5, True)),
+            0.9,
+            0.5,
+        ),
         (abs(x * sympy.exp(r * (1 - x))), 0.3, 0.7),
     ],
 )
 def test_an_orbit_that_settles_on_a_corner_keeps_the_slope_of_its_approach(update, start, slope):
     table = epilib.lyapunov_exponents(Map({"x": start}, {"r": 0.3}, [update]), steps=1000)
     assert table["exponent"].item() == pytest.approx(math.log(slope))
+
+
+@pytest.mark.parametrize("winter", [sympy.Symbol("n") < 1, sympy.Eq(sympy.Symbol("n"), 0)])
+def test_a_clock_picks_the_slope_of_its_season(winter):
+    n = sympy.Symbol("n")
+    update = [x * sympy.Piecewise((0.5, winter), (8, True)), sympy.Mod(n + 1, 2)]
+    table = epilib.lyapunov_exponents(Map({"x": 0, "n": 0}, {}, update), steps=1000)
+    assert table["exponent"].item() == pytest.approx(math.log(0.5 * 8) / 2)
 
 
 def test_a_symmetric_map_has_the_exponent_of_its_largest_eigenvalue():
@@ -164,7 +181,12 @@ def test_a_map_is_undefined_where_none_of_its_cases_holds():
 
 @pytest.mark.parametrize(
     ("update", "name"),
-    [(sympy.zeta(x), "zeta"), (sympy.factorial(x), "factorial"), (sympy.I * x, "imaginary")],
+    [
+        (sympy.zeta(x), "zeta"),
+        (sympy.factorial(x), "factorial"),
+        (sympy.I * x, "imaginary"),
+        (sympy.im(sympy.atan(x + sympy.I)), "imaginary"),
+    ],
 )
 def test_a_map_that_cannot_be_compiled_is_refused_with_its_functions(update, name):
     with pytest.raises(ValueError, match=f"cannot be compiled.*{name}"):
