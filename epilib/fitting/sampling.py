@@ -6,6 +6,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import scipy  # it loads scipy.special at first use
 
 from ..recall import recalled
 from .optimise import jacobian
@@ -16,8 +17,9 @@ Array = np.ndarray
 WALKERS = 64
 BURN_IN = 150  # sweeps, in each of which every walker tries a move
 KEPT, THIN = 16, 10  # so many sweeps are kept, so many apart
-ATTEMPTS = 3  # at a chain that has mixed, each three times as long as the last
-MIXED, USABLE = 1.1, 1.2  # the R-hat below which it has, and the one from which we warn
+ATTEMPTS = 4  # at a chain that has mixed, each three times as long as the last
+MIXED = 1.1  # the R-hat below which it has
+HOPELESS = 1.25  # above which the last and longest attempt is not worth the wait
 # Each fit's last chain, between the generator's states before and after it.
 _LAST_CHAIN: WeakKeyDictionary[Optimum, tuple[Any, Array, Any]] = WeakKeyDictionary()
 
@@ -40,10 +42,19 @@ class ConvergenceWarning(UserWarning):
 
 
 def _disagreement(chain: Array) -> Array:
-    """Gelman and Rubin's R-hat for each coordinate of chain[sweep, walker, coordinate]."""
-    within = chain.var(axis=0, ddof=1).mean(axis=0)
-    between = chain.mean(axis=0).var(axis=0, ddof=1)
-    return np.sqrt(1 - 1 / len(chain) + between / np.maximum(within, 1e-300))
+    """The split R-hat of normal scores, for each coordinate of chain[sweep, walker, coordinate].
+
+    A walker's halves disagree while it still creeps along a ridge, and ranks tame a long tail.
+    """
+    halves = np.hstack(np.split(chain, 2))
+    scores = np.empty_like(halves)
+    for i in range(chain.shape[2]):
+        ordered = np.sort(halves[..., i], axis=None)
+        ranks = ordered.searchsorted(halves[..., i]) + ordered.searchsorted(halves[..., i], "right")
+        scores[..., i] = scipy.special.ndtri(ranks / (2 * ordered.size))
+    within = scores.var(axis=0, ddof=1).mean(axis=0)
+    between = scores.mean(axis=0).var(axis=0, ddof=1)
+    return np.sqrt(1 - 1 / len(scores) + between / np.maximum(within, 1e-300))
 
 
 def _costs(fit: Optimum, u: Array) -> Array:
@@ -106,17 +117,17 @@ def _chain(fit: Optimum, generator: np.random.Generator) -> Array:
         for _ in range(sweeps):
             for movers, guides in ((slice(half), u[half:]), (slice(half, None), u[:half])):
                 proposal, hastings = _proposals(u[movers], guides, generator)
+                allowed = 2 * (generator.exponential(size=half) + hastings)
                 proposed = _costs(fit, proposal)
-                accept = proposed - costs[movers] < 2 * (
-                    generator.exponential(size=half) + hastings
-                )
+                accept = proposed - costs[movers] < allowed
                 u[movers][accept], costs[movers][accept] = proposal[accept], proposed[accept]
         return u.copy()
 
     advance(BURN_IN)
     for attempt in range(ATTEMPTS):
         chain = np.array([advance(THIN * 3**attempt) for _ in range(KEPT)])
-        if _disagreement(chain).max() < MIXED:
+        r_hat = _disagreement(chain).max()
+        if r_hat < MIXED or (attempt == ATTEMPTS - 2 and r_hat > HOPELESS):
             break
     return chain
 
@@ -134,7 +145,7 @@ def _by_walkers(fit: Optimum, generator: np.random.Generator) -> Array:
         )
         _LAST_CHAIN[fit] = before, chain, generator.bit_generator.state
     r_hat = _disagreement(chain)
-    if not r_hat.max() < USABLE:
+    if not r_hat.max() < MIXED:
         warnings.warn(
             f"The sampler has not converged: R-hat is {r_hat.max():.2f} for "
             f"{fit.problem.names[r_hat.argmax()]}. The bands may be too narrow; free fewer unknowns, "

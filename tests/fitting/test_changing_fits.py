@@ -152,6 +152,14 @@ def test_the_chain_reaches_a_long_tail_as_quadrature_does(seed):
     assert scipy.stats.kstest(drawn, lambda s: np.interp(s, sizes, below)).statistic < 0.12
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_ridge_too_curved_for_the_walkers_gives_a_warning(seed):
+    model = declare("-> X: a*(1 - b)", {"a": 4000, "b": 0.5}, {"X": 0}, [])
+    result = fit(model, [2000] * 10, "-> X", {"a": (0, 40000), "b": (0, 1)}, "poisson")
+    with pytest.warns(epilib.ConvergenceWarning, match="R-hat"):
+        result.sample(1, seed=seed)
+
+
 def test_a_seed_gives_the_same_band_when_the_last_digits_differ_as_on_another_processor():
     bands = []
     for nudge in (1, 1 + 1e-11):
