@@ -109,8 +109,8 @@ def lyapunov_exponents(
     An orbit that converges to a corner keeps the slope of its approach. One that starts on a corner,
     jumps onto it or cycles through it takes the `Piecewise` case that holds there, and for `Abs`,
     `Min` and `Max` the mean of both slopes. A slope of zero counts as 1e-300, and an infinite one
-    marks the orbit as escaped. Where the orbit converges to a corner between states, as in |x − y|,
-    rounding loses its direction, and the size of the negative exponent is unreliable.
+    marks the orbit as escaped. Where the orbit converges to a corner between states, as in
+    `abs(x - y)`, rounding loses its direction, and the size of the negative exponent is unreliable.
 
     `system` is a `Map`, which is followed for `steps` iterates after the first `skip`. `values` and
     `progress` are as for `sweep`; without `values` there is one row, for the map's own.
