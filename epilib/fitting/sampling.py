@@ -6,7 +6,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import scipy  # it loads scipy.special at first use
+import scipy.stats
 
 from ..recall import recalled
 from .optimise import jacobian
@@ -47,11 +47,8 @@ def _disagreement(chain: Array) -> Array:
     A walker's halves disagree while it still creeps along a ridge, and ranks tame a long tail.
     """
     halves = np.hstack(np.split(chain, 2))
-    scores = np.empty_like(halves)
-    for i in range(chain.shape[2]):
-        ordered = np.sort(halves[..., i], axis=None)
-        ranks = ordered.searchsorted(halves[..., i]) + ordered.searchsorted(halves[..., i], "right")
-        scores[..., i] = scipy.special.ndtri(ranks / (2 * ordered.size))
+    ranks = scipy.stats.rankdata(halves.reshape(-1, chain.shape[2]), axis=0)
+    scores = scipy.stats.norm.ppf((ranks - 0.5) / len(ranks)).reshape(halves.shape)
     within = scores.var(axis=0, ddof=1).mean(axis=0)
     between = scores.mean(axis=0).var(axis=0, ddof=1)
     return np.sqrt(1 - 1 / len(scores) + between / np.maximum(within, 1e-300))

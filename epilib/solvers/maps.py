@@ -143,7 +143,10 @@ class Map:
 
 @functools.lru_cache(maxsize=64)
 def _plain(update: sympy.ImmutableMatrix) -> sympy.ImmutableMatrix:
-    """A map knows a symbol by its name, but to SymPy one with assumptions is another symbol."""
+    """The update in real terms that compile, and with its symbols stripped of assumptions.
+
+    A map knows a symbol by its name, but to SymPy one with assumptions is another symbol.
+    """
     update = real_valued(update).replace(sympy.frac, lambda a: a - sympy.floor(a))
     return update.xreplace({symbol: sympy.Symbol(symbol.name) for symbol in update.free_symbols})
 

@@ -26,17 +26,19 @@ def _slopes_of_approach(f: int, x: Array, p: Array, image: Array, last: Array, w
     `last` holds each state after its last move that was well above rounding.
     """
     n = x.size
-    near, beside = work[:n], work[n:]
+    near, beside, held = work[:n], work[n:], False
     for i in range(n):
         near[i] = last[i] if image[i] == x[i] else x[i]
-    call(f, 0.0, near, p, p, beside)
+        held |= near[i] != x[i]
+    if held:
+        call(f, 0.0, near, p, p, beside)
+        for i in range(n, image.size):
+            image[i] = beside[i]
     for i in range(n):
         if abs(image[i] - x[i]) > 1e-12 * abs(x[i]) + 1e-100:
             last[i] = image[i]
         elif (near[i] - x[i]) * (beside[i] - x[i]) < 0:  # the approach is from each side in turn
             last[i] = 2 * x[i] - last[i]
-    for i in range(n, image.size):
-        image[i] = beside[i]
 
 
 @kernel
