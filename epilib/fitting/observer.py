@@ -8,6 +8,7 @@ import pandas as pd
 from ..changes import Change, schedule
 from ..checks import Refusal
 from ..expressions import evaluate
+from ..solvers.lanes import WIDTH
 from ..solvers.solver import Solver
 from .counts import model_time
 from .drift import Drift
@@ -75,7 +76,8 @@ class Observer:
         """Each state and parameter as [run, time]; NaN where a run failed."""
         model, times = self.problem.solved, self.solver.times
         rows, switches, table = self.course(values, future)
-        out, status = self.solver.run(rows, course=(switches, table))
+        run = self.solver.run_many if len(rows) >= WIDTH else self.solver.run
+        out, status = run(rows, course=(switches, table))
         out[status[:, 0] != 0] = np.nan
         in_force = table[:, switches.searchsorted(times, "right")] if len(switches) else table
         named = dict(zip(model.states, out.transpose(2, 0, 1), strict=True))

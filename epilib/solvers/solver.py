@@ -131,9 +131,7 @@ class Solver:
         """
         n, runs = len(self.model.states), len(values)
         starts = np.ascontiguousarray(values[:, :n])
-        switches, tables = course or schedule(
-            self.model.changes, self.model.parameters, values[:, n:]
-        )
+        switches, tables = course or self._course(values)
         out = np.empty((runs, self.times.size, n)) if out is None else out
         status = np.zeros((runs, 2))
         work = self.steps**2 / 20 if self.method == "caputo" else self.steps
@@ -150,22 +148,28 @@ class Solver:
             self._retry(values, (switches, tables), out, status, brief)
         return out, status
 
-    def run_many(self, values: Array, out: Array | None = None) -> tuple[Array, Array]:
+    def run_many(
+        self, values: Array, out: Array | None = None, course: Course = None
+    ) -> tuple[Array, Array]:
         """As `run`, but in vector lanes where the method and the model allow."""
         if not self.ordinary:
-            return self.run(values, out=out)
+            return self.run(values, out=out, course=course)
         if out is None:
             out = np.empty((len(values), self.times.size, len(self.model.states)))
+        switches, tables = course or self._course(values)
         f, status = run_derivatives(self.model, WIDTH), np.zeros((len(values), 2))
-        in_lanes(f, *self._plan(values), self.limits, out, status, stop_flag())
+        in_lanes(f, *self._plan(values, switches, tables), self.limits, out, status, stop_flag())
         if (hard := status[:, 0] != OK).any():
-            out[hard], status[hard] = self.run(values[hard])
+            out[hard], status[hard] = self.run(values[hard], course=(switches, tables[hard]))
         return out, status
 
-    def _plan(self, values: Array) -> tuple[Array, Array, Array, Array, Array]:
+    def _course(self, values: Array) -> tuple[Array, Array]:
+        model = self.model
+        return schedule(model.changes, model.parameters, values[:, len(model.states) :])
+
+    def _plan(self, values: Array, switches: Array, tables: Array) -> tuple[Array, ...]:
         """For ordinary equations: starts, parameters, output times, breakpoints and their periods."""
-        model, times, n = self.model, self.times, len(self.model.states)
-        switches, tables = schedule(model.changes, model.parameters, values[:, n:])
+        times, n = self.times, len(self.model.states)
         breaks = breakpoints(times[0], times[-1], switches, _NO_DELAYS)
         if self.forced:
             breaks = np.union1d(breaks, times[1:])
@@ -203,7 +207,7 @@ class Solver:
     def solve(self) -> Array:
         """The model's own run. A long one moves to a thread, where it can be interrupted."""
         if self.ordinary:  # most runs need none of the care that `run` takes
-            plan, f = self._plan(self.row), derivatives(self.model, False)
+            plan, f = self._plan(self.row, *self._course(self.row)), derivatives(self.model, False)
             out, status = np.empty((1, self.times.size, len(self.model.states))), np.zeros((1, 2))
             memory = _NO_LAGS, _NO_DELAYS, plan[0], 0
             dormand_prince(f, *plan, self._brief_limits(), *memory, out, status, stop_flag())

@@ -1,4 +1,6 @@
-"""Sweeps, whose runs advance side by side in vector lanes."""
+"""Sweeps and draws, whose runs advance side by side in vector lanes."""
+
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -52,3 +54,15 @@ def test_a_run_that_fails_in_its_lane_is_named():
         epilib.sweep(BLOW_UP, [0, 2], {"k": [0.001] * 20 + [7] + [0.001] * 20})
     with pytest.raises(epilib.SolverError, match="used up its steps"):
         epilib.sweep(SIR, [0, 15], {"beta": [1, 2]}, max_steps=5)
+
+
+def test_a_fits_draws_are_solved_in_lanes_with_their_own_interventions(monkeypatch):
+    result = epilib.fit(DECAY, [1, 0.5, 0.3, 0.2, 0.1], "X", {"k": (0, 3), "k@1.5": (0, 3)})
+    rates, times = np.random.default_rng(1).uniform(0, 3, (40, 2)), np.arange(5)
+    rates[7, 1] = 1e8  # too stiff for a lane
+    singly = Mock(wraps=solver.dormand_prince)
+    monkeypatch.setattr(solver, "dormand_prince", singly)
+    runs = result.problem.observer.solve(rates)["X"]
+    exposure = rates @ [np.minimum(times, 1.5), np.maximum(times - 1.5, 0)]
+    np.testing.assert_allclose(runs, np.exp(-exposure), atol=1e-7)
+    assert [len(call.args[1]) for call in singly.call_args_list] == [1]
