@@ -86,8 +86,22 @@ class _Printer(PythonCodePrinter):
         return "math.nan"
 
     def _print_Piecewise(self, cases: sympy.Piecewise) -> str:
-        """Where no case holds, the value is undefined."""
-        return super()._print_Piecewise(sympy.Piecewise(*cases.args, (sympy.nan, True)))
+        """Where no case holds, the value is undefined. Integer cases would bring integer arithmetic."""
+        complete = sympy.Piecewise(*cases.args, (sympy.nan, True))
+        return f"float({super()._print_Piecewise(complete)})"
+
+    def _print_Pow(self, power: sympy.Pow, rational: bool = False) -> str:
+        """Numba's x**-2 raises an error at zero, which a C function can only drop."""
+        if power.exp.is_Integer and power.exp < -1:
+            return f"(1/{self._print(1 / power)})"
+        return super()._print_Pow(power, rational)
+
+    def _print_floor(self, call: sympy.Expr) -> str:
+        """The math module would give an integer, which overflows and hides a NaN."""
+        name = {sympy.floor: "floor", sympy.ceiling: "ceil", sympy.sign: "sign"}[call.func]
+        return f"np.{name}({self._print(call.args[0])})"
+
+    _print_ceiling = _print_sign = _print_floor
 
     def _print_exprel(self, expression: sympy.Expr) -> str:
         return "exprel({}, {})".format(*map(self._print, expression.args))
@@ -135,7 +149,7 @@ def compile_function(
 def _compile(source: str, reciprocals: bool) -> Any:
     name = f"epilib_generated_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     module = sys.modules.setdefault(name, types.ModuleType(name))
-    module.__dict__.update(math=math, exprel=exprel)
+    module.__dict__.update(math=math, np=np, exprel=exprel)
     exec(source, module.__dict__)
     return c_function(module.f, _ARGUMENTS, {"contract", "arcp"} if reciprocals else {"contract"})
 
