@@ -164,11 +164,6 @@ class _Text(StrPrinter):
     _print_Max = _print_Min = _print_Function
 
 
-def differentiable(expression: Any) -> Any:
-    """With |x| as max(x, -x). SymPy takes a symbol for complex, and finds no usable slope for abs."""
-    return expression.replace(sympy.Abs, lambda x: sympy.Max(x, -x, evaluate=False))
-
-
 def as_text(expression: sympy.Expr) -> str:
     """Text that `parse` reads back as the same expression."""
     return _Text().doprint(expression).replace("**", "^")

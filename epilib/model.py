@@ -12,10 +12,10 @@ import pandas as pd
 import sympy
 from sympy.core.function import AppliedUndef
 
-from . import checks, overview, pairing, runs, strata
+from . import calculus, checks, overview, pairing, runs, strata
 from .changes import read_changes
 from .checks import Refusal
-from .expressions import TIME, as_text, differentiable, evaluate, undelayed
+from .expressions import TIME, as_text, evaluate, undelayed
 from .flows import ARROW, Flow, Reader, arrow_text, linked
 
 
@@ -382,7 +382,7 @@ class Model:
         >>> SIQRV.jacobian()[2, :]
         Matrix([[0, k, -b - gamma, 0, 0]])
         """
-        return differentiable(undelayed(self.rhs)).jacobian([self.symbols[k] for k in self._states])
+        return calculus.jacobian(undelayed(self.rhs), [self.symbols[k] for k in self._states])
 
     def expression(self, text: Any) -> Any:
         """Text in the model's names as a SymPy expression, with derived quantities written out.

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..parallel import Progress, run_tasks, stop_flag
 from ..recall import recalled
 from ..solvers.maps import Map, compile_map, iterate
 from ..solvers.status import OK
-from ..solvers.tangents import is_smooth, stretch
+from ..solvers.tangents import has_joint_corner, is_smooth, on_corner, stretch
 from ..solvers.trajectories import value_rows
 
 Array = np.ndarray
@@ -25,7 +26,11 @@ def _settle(wanted: Array, f: int, x: Array, p: Array, out: Array) -> int:
 
 
 def _stretch(smooth: bool, skip: int, length: int, f: int, x: Array, p: Array, out: Array) -> int:
-    return stretch(f, x, p, smooth, skip, length, out, stop_flag())
+    """out gets the growth in each batch, and then whether the orbit ends on a corner."""
+    x = x.copy()
+    status = stretch(f, x, p, smooth, skip, length, out[:BATCHES], stop_flag())
+    out[BATCHES] = not smooth and on_corner(f, x, p)
+    return status
 
 
 def _each_orbit(
@@ -110,7 +115,7 @@ def lyapunov_exponents(
     jumps onto it or cycles through it takes the `Piecewise` case that holds there, and for `Abs`,
     `Min` and `Max` the mean of both slopes. A slope of zero counts as 1e-300, and an infinite one
     marks the orbit as escaped. Where the orbit converges to a corner between states, as in
-    `abs(x - y)`, rounding loses its direction, and the size of the negative exponent is unreliable.
+    `abs(x - y)`, rounding loses its direction, and a `Caveat` names the rows that may be wrong.
 
     `system` is a `Map`, which is followed for `steps` iterates after the first `skip`. `values` and
     `progress` are as for `sweep`; without `values` there is one row, for the map's own.
@@ -125,5 +130,15 @@ def lyapunov_exponents(
     """
     length = checks.whole("steps", steps, BATCHES) // BATCHES
     work = functools.partial(_stretch, is_smooth(system), checks.whole("skip", skip, 0), length)
-    table, out = _each_orbit(system, values, work, (BATCHES,), progress, tangent=True)
-    return table.assign(exponent=out.mean(axis=1), error=out.std(axis=1, ddof=1) / BATCHES**0.5)
+    table, out = _each_orbit(system, values, work, (BATCHES + 1,), progress, tangent=True)
+    growth, cornered = out[:, :BATCHES], np.flatnonzero(out[:, BATCHES] == 1)
+    if cornered.size and has_joint_corner(system):
+        rows = ", ".join(map(str, cornered[:10])) + ", ..." * (cornered.size > 10)
+        message = (
+            f"In {cornered.size} of {len(table)} rows ({rows}) the orbit ends on a corner between "
+            "states, as in abs(x - y). Rounding loses its direction there, so the exponent may be "
+            "wrong. Take fewer steps and skip fewer, or round the corner off."
+        )
+        warnings.warn(message, checks.Caveat, stacklevel=2)
+    error = growth.std(axis=1, ddof=1) / BATCHES**0.5
+    return table.assign(exponent=growth.mean(axis=1), error=error)

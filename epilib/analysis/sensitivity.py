@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
+from ..calculus import jacobian
 from ..checks import Refusal
-from ..expressions import differentiable
 from ..model import Model
 from .algebra import AlgebraWarning
 from .reproduction import reproduction_number, threshold
@@ -38,11 +38,9 @@ def sensitivity_indices(model: Model, quantity: Any = None) -> pd.Series:
     if numerical:
         slopes = _by_differences(model)
     else:
-        real = differentiable(expression)
-        slopes = [
-            size and size * model.evaluate(real.diff(model.symbols[name]))
-            for name, size in model.parameters.items()
-        ]
+        gradient = jacobian([expression], [model.symbols[name] for name in model.parameters])
+        sizes = model.parameters.values()
+        slopes = [p and p * model.evaluate(slope) for p, slope in zip(sizes, gradient, strict=True)]
     names = pd.Index(list(model.parameters), name="parameter")
     return pd.Series(slopes, names, name="index", dtype=float) / value
 

@@ -8,8 +8,9 @@ import numpy as np
 import scipy  # it loads scipy.interpolate at first use, which only delays need
 import sympy
 
+from ..calculus import jacobian
 from ..checks import Refusal
-from ..expressions import TIME, differentiable, undelayed
+from ..expressions import TIME, undelayed
 from ..model import Model
 from .rates import STEEP, parameters_of, rates_of
 
@@ -24,11 +25,11 @@ def _linearisation(
     """The Jacobian with respect to the states at each delay, zero included."""
     marks = {lag: sympy.Dummy() for lag in lags}
     back = {mark: undelayed(lag) for lag, mark in marks.items()}
-    rhs = differentiable(rhs.xreplace(marks))
-    parts = {sympy.S.Zero: sympy.Matrix(rhs.jacobian([sympy.Symbol(k) for k in states]))}
+    rhs = rhs.xreplace(marks)
+    parts = {sympy.S.Zero: sympy.Matrix(jacobian(rhs, [sympy.Symbol(k) for k in states]))}
     for lag in lags:
         part = parts.setdefault(TIME - lag.args[0], sympy.zeros(len(states)))
-        part[:, states.index(lag.name)] += rhs.diff(marks[lag])
+        part[:, states.index(lag.name)] += jacobian(rhs, [marks[lag]])
     # What is still delayed is a parameter with an intervention, which we ignore.
     return {delay: undelayed(part.xreplace(back)).as_immutable() for delay, part in parts.items()}
 

@@ -11,8 +11,9 @@ import sympy
 from numba.core.errors import NumbaError
 
 from .. import checks, overview
+from ..calculus import jacobian
 from ..checks import Refusal
-from ..expressions import TIME, differentiable, evaluate, exprel, real_valued
+from ..expressions import TIME, evaluate, exprel, real_valued
 from ..model import Model
 from ..parallel import run_tasks, stop_flag
 from ..typeset import latex
@@ -21,7 +22,6 @@ from .codegen import CALLBACK, call, compile_function, per_structure
 from .status import DIVERGED, HUGE, OK, STOPPED, SolverError
 
 Array = np.ndarray
-STAIRS = sympy.floor, sympy.ceiling, sympy.sign, sympy.Heaviside
 
 
 @dataclass(frozen=True)
@@ -156,26 +156,9 @@ def _names(update: sympy.ImmutableMatrix) -> list[str]:
     return sorted(symbol.name for symbol in update.free_symbols)
 
 
-class _Power(sympy.Function):
-    """x^r with the slope r·x^(r−1). SymPy's own is r·x^r/x, which is 0/0 at zero."""
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        base, exponent = self.args
-        return exponent * base ** (exponent - 1) if argindex == 1 else self * sympy.log(base)
-
-
 @functools.lru_cache(maxsize=64)
 def _jacobian(update: sympy.ImmutableMatrix, states: tuple[str, ...]) -> sympy.ImmutableMatrix:
-    """A staircase, such as floor(x), counts as flat."""
-    update = differentiable(update).replace(sympy.Mod, lambda a, b: a - b * sympy.floor(a / b))
-    flat = {stair: sympy.Dummy() for stair in update.atoms(*STAIRS)}
-    x = [sympy.Symbol(name) for name in states]
-    update = update.xreplace(flat).replace(
-        lambda part: part.is_Pow and not part.exp.is_number and part.base.has(*x),
-        lambda power: _Power(*power.args),
-    )
-    slopes = update.jacobian(x).replace(_Power, sympy.Pow)
-    return slopes.xreplace({level: stair for stair, level in flat.items()})
+    return jacobian(update, [sympy.Symbol(name) for name in states])
 
 
 def compile_map(system: Map, parameters: Array, tangent: bool = False) -> tuple[int, Array]:
@@ -228,7 +211,7 @@ def conformable_update(model: Model, s: sympy.Expr) -> sympy.ImmutableMatrix:
     update = []
     for name, slope in zip(model.states, model.rhs, strict=True):
         x = model.symbols[name]
-        rate = differentiable(slope).diff(x)
+        [rate] = jacobian([slope], [x])
         inflow = sympy.expand_mul(slope - rate * x)
         update.append(x * sympy.exp(rate * s) + inflow * s * exprel(rate * s, 0))
     return sympy.ImmutableMatrix(update)

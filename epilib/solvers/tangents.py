@@ -3,19 +3,46 @@
 import numpy as np
 import sympy
 
+from ..calculus import STAIRS
 from .cache import kernel, piece
 from .codegen import call
-from .maps import STAIRS, Map
+from .maps import Map
 from .status import DIVERGED, HUGE, OK, STOPPED
 
 Array = np.ndarray
-CORNERS = sympy.Abs, sympy.Min, sympy.Max, sympy.Piecewise, sympy.Mod, *STAIRS
+CORNERS = sympy.Abs, sympy.Min, sympy.Max, sympy.core.relational.Relational, sympy.Mod, *STAIRS
 
 
 def is_smooth(system: Map) -> bool:
-    """False if the update may have a corner or a jump."""
+    """False if the update may have a corner or a jump, or a power such as x^1.5."""
     states = [system.symbols[name] for name in system.states]
-    return not any(corner.has(*states) for corner in system.update.atoms(*CORNERS))
+    roots = [power.base for power in system.update.atoms(sympy.Pow) if not power.exp.is_Integer]
+    return not any(part.has(*states) for part in [*system.update.atoms(*CORNERS), *roots])
+
+
+def has_joint_corner(system: Map) -> bool:
+    """True if a corner, such as that of abs(x - y), depends on more than one state."""
+    states = {system.symbols[name] for name in system.states}
+    corners = system.update.atoms(*CORNERS)
+    return any(len(corner.free_symbols & states) > 1 for corner in corners)
+
+
+@kernel
+def on_corner(f: int, x: Array, p: Array) -> bool:
+    """Whether a slope jumps as some state passes through its value in `x`."""
+    n = x.size
+    near, below, above = x.copy(), np.empty(n + n * n), np.empty(n + n * n)
+    for i in range(n):
+        nudge = 1e-7 * abs(x[i]) + 1e-100
+        near[i] = x[i] - nudge
+        call(f, 0.0, near, p, p, below)
+        near[i] = x[i] + nudge
+        call(f, 0.0, near, p, p, above)
+        near[i] = x[i]
+        for k in range(n, below.size):
+            if abs(above[k] - below[k]) > 1e-4 * (abs(above[k]) + abs(below[k])) + 1e-6:
+                return True
+    return False
 
 
 @piece
@@ -23,12 +50,17 @@ def _slopes_of_approach(f: int, x: Array, p: Array, image: Array, last: Array, w
     """Put into `image` the Jacobian with each resting state held just short of its rest.
 
     Rounding lets an orbit land on a corner that it should only approach, where there is no slope.
+    It also lets a dying state fall so low that a slope overflows; that counts as rest.
     `last` holds each state after its last move that was well above rounding.
     """
     n = x.size
     near, beside, held = work[:n], work[n:], False
+    total = 0.0
+    for i in range(n, image.size):
+        total += image[i]
     for i in range(n):
-        near[i] = last[i] if image[i] == x[i] else x[i]
+        resting = image[i] == x[i] or (abs(x[i]) < 1e-100 and not np.isfinite(total))
+        near[i] = last[i] if resting else x[i]
         held |= near[i] != x[i]
     if held:
         call(f, 0.0, near, p, p, beside)
@@ -43,14 +75,14 @@ def _slopes_of_approach(f: int, x: Array, p: Array, image: Array, last: Array, w
 
 @kernel
 def stretch(
-    f: int, start: Array, p: Array, smooth: bool, skip: int, length: int, out: Array, stop: Array
+    f: int, x: Array, p: Array, smooth: bool, skip: int, length: int, out: Array, stop: Array
 ) -> int:
-    """Carry a tangent vector along an orbit; out gets its mean log growth in each `length` steps."""
-    n = start.size
+    """Move x along its orbit; out gets a tangent's mean log growth in each `length` steps."""
+    n = x.size
     first = 1 / (np.arange(n) + np.pi)  # equal entries would be an eigenvector of a symmetric map
     first /= np.sqrt((first**2).sum())
-    x, image, v, w = start.copy(), np.empty(n + n * n), first.copy(), np.empty(n)
-    last, work = start.copy(), np.empty(n + image.size)
+    image, v, w = np.empty(n + n * n), first.copy(), np.empty(n)
+    last, work = x.copy(), np.empty(n + image.size)
     for batch in range(-1, out.size):
         growth = 0.0
         for left in range(skip if batch < 0 else length, 0, -1):
