@@ -102,9 +102,11 @@ def parse(
             f"Cannot read {text!r}. Use names, numbers, + - * / ^, brackets and the functions "
             f"{', '.join(FUNCTIONS)}; write every product with *."
         ) from None
-    if expression.has(sympy.zoo, sympy.nan, sympy.I) or not all(
-        math.isfinite(float(n)) for n in expression.atoms(sympy.Number)
-    ):
+    finite = all(math.isfinite(float(n)) for n in expression.atoms(sympy.Number))
+    real = all(
+        power.is_real is not False for power in expression.atoms(sympy.Pow) if power.is_number
+    )
+    if expression.has(sympy.zoo, sympy.nan, sympy.I) or not (finite and real):
         raise Refusal(f"{text!r} is not a finite real number.")
     return real_valued(expression)
 
@@ -173,7 +175,10 @@ def as_text(expression: sympy.Expr) -> str:
 def _numerical(expression: sympy.Basic) -> tuple[list[str], Callable[..., Any]]:
     expression = undelayed(expression)
     symbols = sorted(expression.free_symbols, key=str)
-    extra = {"exprel": lambda z, k: scipy.special.hyp1f1(k + 1, k + 2, z) / (k + 1)}
+    extra = {
+        "exprel": lambda z, k: scipy.special.hyp1f1(k + 1, k + 2, z) / (k + 1),
+        "Heaviside": np.heaviside,  # SymPy would make cases of it, and fails on a nested max
+    }
     plain = [sympy.Symbol(f"x{i}") for i in range(len(symbols))]
     renamed = expression.xreplace(dict(zip(symbols, plain, strict=True)))
     function = sympy.lambdify(plain, renamed, [extra, "numpy"], docstring_limit=0)

@@ -87,8 +87,10 @@ class _Printer(PythonCodePrinter):
 
     def _print_Piecewise(self, cases: sympy.Piecewise) -> str:
         """Where no case holds, the value is undefined. Integer cases would bring integer arithmetic."""
-        complete = sympy.Piecewise(*cases.args, (sympy.nan, True))
-        return f"float({super()._print_Piecewise(complete)})"
+        real = [
+            (sympy.Float(value) if value.is_Integer else value, when) for value, when in cases.args
+        ]
+        return super()._print_Piecewise(sympy.Piecewise(*real, (sympy.nan, True)))
 
     def _print_Pow(self, power: sympy.Pow, rational: bool = False) -> str:
         """Numba's x**-2 raises an error at zero, which a C function can only drop."""
@@ -102,6 +104,10 @@ class _Printer(PythonCodePrinter):
         return f"np.{name}({self._print(call.args[0])})"
 
     _print_ceiling = _print_sign = _print_floor
+
+    def _print_Heaviside(self, step: sympy.Expr) -> str:
+        x, at_zero = map(self._print, step.args)
+        return f"({at_zero} if {x} == 0 else (np.sign({x}) + 1)/2)"
 
     def _print_exprel(self, expression: sympy.Expr) -> str:
         return "exprel({}, {})".format(*map(self._print, expression.args))

@@ -258,3 +258,25 @@ def test_an_undefined_part_stops_the_orbit(update):
 def test_a_hill_function_may_divide_by_an_empty_class(law):
     run = simulate(nonlinear(law, S=0), [0, 1])
     np.testing.assert_allclose(run.iloc[1], [1 - math.exp(-0.3), 0], 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("law", "slope"),
+    [
+        ("max(p/2, p, min(p, I)/max(I, 3))", 0),
+        ("max(p/20, p/10, min(p, I)/max(I, 3))", 1 / 3),
+        ("min(2*p - I, I - p, I^S)", 1),
+    ],
+)
+def test_nested_corners_have_the_slope_of_the_branch_in_force(law, slope):
+    model = nonlinear(law, I=1)
+    rate = 0.1 * slope - 0.2
+    assert model.evaluate(model.jacobian())[1, 1] == pytest.approx(rate)
+    ill = epilib.conformable_map(model, 1, 2).orbit(1)["I"][1]
+    assert ill == pytest.approx(1 + model.evaluate(model.rhs[1]) * math.expm1(2 * rate) / rate)
+
+
+@pytest.mark.parametrize("root", ["(-8)^(1/3)", "sqrt(1 - pi)"])
+def test_a_rate_with_a_root_of_a_negative_number_is_refused(root):
+    with pytest.raises(ValueError, match="not a finite real number"):
+        nonlinear(root)
