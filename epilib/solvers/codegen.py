@@ -75,7 +75,14 @@ def exprel(z: float, k: int) -> float:
     return value
 
 
+class _Bracket(sympy.Function):
+    """Its argument, which SymPy is not to merge with the factors around it."""
+
+
 class _Printer(PythonCodePrinter):
+    def _print__Bracket(self, bracket: sympy.Expr) -> str:
+        return f"({self._print(bracket.args[0])})"
+
     def _print_Float(self, value: sympy.Number) -> str:
         return repr(float(value))
 
@@ -178,6 +185,23 @@ def _arguments(model: Model) -> tuple[list[sympy.Symbol], ...]:
     return tuple([model.symbols[k] for k in part] for part in (model.states, model.parameters))
 
 
+def _dividing_first(rhs: sympy.Matrix, parameters: list[sympy.Symbol]) -> list[sympy.Expr]:
+    """Write β·S·I/N as (β/N)·S·I, so that the slow division need not wait for the states.
+
+    A lone divisor stays, since K·(1/K) may round to another number than 1.
+    """
+    slopes = []
+    for slope in rhs:
+        terms = []
+        for term in sympy.Add.make_args(slope):
+            above = [factor for factor in sympy.Mul.make_args(term) if factor in parameters]
+            below = [factor for factor in sympy.Mul.make_args(term) if 1 / factor in parameters]
+            ratio = sympy.Mul(*above, *below)
+            terms.append(term / ratio * _Bracket(ratio) if above and below else term)
+        slopes.append(sympy.Add(*terms))
+    return slopes
+
+
 @per_structure
 def derivatives(model: Model, clipped: bool = False) -> int:
     """The right-hand side; z holds the delayed states, and p ends with the delayed parameters.
@@ -190,7 +214,7 @@ def derivatives(model: Model, clipped: bool = False) -> int:
         divisors = [d for d in rhs.atoms(sympy.Pow) if d.exp.is_negative and d.base.has(*states)]
         rhs = rhs.xreplace({d: (d.base + 1e-100) ** d.exp for d in divisors})
         rhs = rhs.xreplace({state: sympy.Max(state, 0.0) for state in states})
-    return compile_function(rhs, x, [*p, *model.lagged_parameters], model.lags)
+    return compile_function(_dividing_first(rhs, p), x, [*p, *model.lagged_parameters], model.lags)
 
 
 @per_structure
@@ -204,7 +228,7 @@ def lane_derivatives(model: Model, varying: tuple[str, ...]) -> int:
 def run_derivatives(model: Model, lanes: int) -> int:
     """The right-hand side for several runs, each with its own parameters and time."""
     x, p = _arguments(model)
-    return compile_function(model.rhs, x, p, lanes=lanes, apart=True)
+    return compile_function(_dividing_first(model.rhs, p), x, p, lanes=lanes, apart=True)
 
 
 @per_structure

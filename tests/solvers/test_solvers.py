@@ -210,3 +210,10 @@ def test_runs_with_the_same_times_share_nothing_that_can_be_changed():
     assert (second.index.name, second.columns.name) == ("t", None)
     assert second.index.tolist() == [0, 1, 2, 3, 4]
     assert epilib.simulate(SIR, times).index.tolist() == [2, 3, 4, 5, 6]
+
+
+def test_dividing_parameters_first_keeps_the_slopes_and_an_exact_balance():
+    flows = ["-> Y: 1 - X/K", "-> Z: 3*a*b*X/(c*(1 + X))"]
+    model = Model("m", {"X": 49, "Y": 0, "Z": 0}, {"a": 2, "b": 5, "c": 7, "K": 49}, flows)
+    for end in (simulate(model, [0, 1]).iloc[1], epilib.sweep(model, [0, 1], {"a": [2]})[0, 1]):
+        assert list(end) == [49, 0, pytest.approx(4.2)]
