@@ -22,17 +22,31 @@ def _defined_at_zero(product: sympy.Expr, variables: Sequence[sympy.Symbol]) -> 
     return product
 
 
-def jacobian(expressions: Iterable[sympy.Expr], variables: Sequence[sympy.Symbol]) -> sympy.Matrix:
-    """A row an expression, a column a variable.
+def _from_above(expression: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
+    """The slope in x. Where two branches of a min or max tie, a rise in x decides between them."""
+    slope = expression.diff(x)
+    steps = {}
+    for step in slope.atoms(sympy.Heaviside):
+        gap = step.args[0]
+        steps[step] = sympy.Heaviside(gap, sympy.Heaviside(_from_above(gap, x)))
+    return slope.xreplace(steps)
 
-    A staircase, such as floor(x), counts as flat, and a corner has the mean of its two slopes.
+
+def jacobian(
+    expressions: Iterable[sympy.Expr], variables: Sequence[sympy.Symbol], above: bool = False
+) -> sympy.Matrix:
+    """A row an expression, a column a variable. A staircase, such as floor(x), counts as flat.
+
+    A corner has the mean of its two slopes, or the slope from `above`, since an empty class can
+    only grow.
     """
     column = sympy.ImmutableMatrix(list(expressions))
     # SymPy takes a symbol for complex, and finds no usable slope for abs.
     column = column.replace(sympy.Abs, lambda x: sympy.Max(x, -x, evaluate=False))
     column = column.replace(sympy.Mod, lambda a, b: a - b * sympy.floor(a / b))
     flat = {stair: sympy.Dummy() for stair in column.atoms(*STAIRS)}
-    slopes = [[entry.diff(x) for x in variables] for entry in column.xreplace(flat)]
+    slope = _from_above if above else sympy.diff
+    slopes = [[slope(entry, x) for x in variables] for entry in column.xreplace(flat)]
     matrix = sympy.ImmutableMatrix(slopes).replace(
         lambda part: part.is_Mul, lambda product: _defined_at_zero(product, variables)
     )

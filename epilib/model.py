@@ -376,13 +376,15 @@ class Model:
     def jacobian(self) -> sympy.Matrix:
         """The Jacobian of the right-hand side, with any delay set to zero.
 
-        Rows and columns are in the order of the states.
+        Rows and columns are in the order of the states. On a corner of `min`, `max` or `abs`, a
+        slope is that for a rise in the state.
 
         >>> from epilib.papers.siqrv import SIQRV
         >>> SIQRV.jacobian()[2, :]
         Matrix([[0, k, -b - gamma, 0, 0]])
         """
-        return calculus.jacobian(undelayed(self.rhs), [self.symbols[k] for k in self._states])
+        states = [self.symbols[name] for name in self._states]
+        return calculus.jacobian(undelayed(self.rhs), states, above=True)
 
     def expression(self, text: Any) -> Any:
         """Text in the model's names as a SymPy expression, with derived quantities written out.

@@ -14,7 +14,7 @@ from ..parallel import Progress, run_tasks, stop_flag
 from ..recall import recalled
 from ..solvers.maps import Map, compile_map, iterate
 from ..solvers.status import OK
-from ..solvers.tangents import has_joint_corner, is_smooth, on_corner, stretch
+from ..solvers.tangents import is_smooth, on_joint_corner, stretch
 from ..solvers.trajectories import value_rows
 
 Array = np.ndarray
@@ -26,10 +26,10 @@ def _settle(wanted: Array, f: int, x: Array, p: Array, out: Array) -> int:
 
 
 def _stretch(smooth: bool, skip: int, length: int, f: int, x: Array, p: Array, out: Array) -> int:
-    """out gets the growth in each batch, and then whether the orbit ends on a corner."""
+    """out gets the growth in each batch, and then whether the orbit ends on a joint corner."""
     x = x.copy()
     status = stretch(f, x, p, smooth, skip, length, out[:BATCHES], stop_flag())
-    out[BATCHES] = not smooth and on_corner(f, x, p)
+    out[BATCHES] = not smooth and on_joint_corner(f, x, p)
     return status
 
 
@@ -109,7 +109,8 @@ def lyapunov_exponents(
 
     "error" is its standard error over twenty consecutive stretches of the orbit. An orbit that
     grew without bound, or became undefined, is marked "escaped", and has no exponent. Slow growth
-    shows as a small positive exponent until the orbit overflows, so take enough steps.
+    shows as a small positive exponent until the orbit overflows, so take enough steps. An undefined
+    slope counts too, as that of S·I/(S + I) once both have died out; then take fewer.
 
     An orbit that converges to a corner keeps the slope of its approach. One that starts on a corner,
     jumps onto it or cycles through it takes the `Piecewise` case that holds there, and for `Abs`,
@@ -132,7 +133,7 @@ def lyapunov_exponents(
     work = functools.partial(_stretch, is_smooth(system), checks.whole("skip", skip, 0), length)
     table, out = _each_orbit(system, values, work, (BATCHES + 1,), progress, tangent=True)
     growth, cornered = out[:, :BATCHES], np.flatnonzero(out[:, BATCHES] == 1)
-    if cornered.size and has_joint_corner(system):
+    if cornered.size:
         rows = ", ".join(map(str, cornered[:10])) + ", ..." * (cornered.size > 10)
         message = (
             f"In {cornered.size} of {len(table)} rows ({rows}) the orbit ends on a corner between "

@@ -38,9 +38,10 @@ def sensitivity_indices(model: Model, quantity: Any = None) -> pd.Series:
     if numerical:
         slopes = _by_differences(model)
     else:
-        gradient = jacobian([expression], [model.symbols[name] for name in model.parameters])
-        sizes = model.parameters.values()
-        slopes = [p and p * model.evaluate(slope) for p, slope in zip(sizes, gradient, strict=True)]
+        # With the states among the variables, I^p has a slope in p at I = 0 too.
+        gradient = jacobian([expression], [model.symbols[name] for name in model.values])
+        pairs = zip(model.parameters.values(), gradient[len(model.states) :], strict=True)
+        slopes = [size and size * model.evaluate(slope) for size, slope in pairs]
     names = pd.Index(list(model.parameters), name="parameter")
     return pd.Series(slopes, names, name="index", dtype=float) / value
 

@@ -26,10 +26,12 @@ def _linearisation(
     marks = {lag: sympy.Dummy() for lag in lags}
     back = {mark: undelayed(lag) for lag, mark in marks.items()}
     rhs = rhs.xreplace(marks)
-    parts = {sympy.S.Zero: sympy.Matrix(jacobian(rhs, [sympy.Symbol(k) for k in states]))}
+    parts = {
+        sympy.S.Zero: sympy.Matrix(jacobian(rhs, [sympy.Symbol(k) for k in states], above=True))
+    }
     for lag in lags:
         part = parts.setdefault(TIME - lag.args[0], sympy.zeros(len(states)))
-        part[:, states.index(lag.name)] += jacobian(rhs, [marks[lag]])
+        part[:, states.index(lag.name)] += jacobian(rhs, [marks[lag]], above=True)
     # What is still delayed is a parameter with an intervention, which we ignore.
     return {delay: undelayed(part.xreplace(back)).as_immutable() for delay, part in parts.items()}
 

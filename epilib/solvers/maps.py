@@ -211,7 +211,7 @@ def conformable_update(model: Model, s: sympy.Expr) -> sympy.ImmutableMatrix:
     update = []
     for name, slope in zip(model.states, model.rhs, strict=True):
         x = model.symbols[name]
-        [rate] = jacobian([slope], [x])
+        [rate] = jacobian([slope], [x], above=True)
         inflow = sympy.expand_mul(slope - rate * x)
         update.append(x * sympy.exp(rate * s) + inflow * s * exprel(rate * s, 0))
     return sympy.ImmutableMatrix(update)

@@ -10,7 +10,7 @@ from .maps import Map
 from .status import DIVERGED, HUGE, OK, STOPPED
 
 Array = np.ndarray
-CORNERS = sympy.Abs, sympy.Min, sympy.Max, sympy.core.relational.Relational, sympy.Mod, *STAIRS
+CORNERS = sympy.Abs, sympy.Min, sympy.Max, sympy.Piecewise, sympy.Mod, *STAIRS
 
 
 def is_smooth(system: Map) -> bool:
@@ -20,29 +20,23 @@ def is_smooth(system: Map) -> bool:
     return not any(part.has(*states) for part in [*system.update.atoms(*CORNERS), *roots])
 
 
-def has_joint_corner(system: Map) -> bool:
-    """True if a corner, such as that of abs(x - y), depends on more than one state."""
-    states = {system.symbols[name] for name in system.states}
-    corners = system.update.atoms(*CORNERS)
-    return any(len(corner.free_symbols & states) > 1 for corner in corners)
-
-
 @kernel
-def on_corner(f: int, x: Array, p: Array) -> bool:
-    """Whether a slope jumps as some state passes through its value in `x`."""
+def on_joint_corner(f: int, x: Array, p: Array) -> bool:
+    """Whether two states can each, by a nudge, make the slopes of the same update jump."""
     n = x.size
-    near, below, above = x.copy(), np.empty(n + n * n), np.empty(n + n * n)
-    for i in range(n):
-        nudge = 1e-7 * abs(x[i]) + 1e-100
-        near[i] = x[i] - nudge
-        call(f, 0.0, near, p, p, below)
-        near[i] = x[i] + nudge
-        call(f, 0.0, near, p, p, above)
-        near[i] = x[i]
-        for k in range(n, below.size):
-            if abs(above[k] - below[k]) > 1e-4 * (abs(above[k]) + abs(below[k])) + 1e-6:
-                return True
-    return False
+    centre = x + 1e-100  # an empty class counts as just above zero
+    here, there = np.empty(n + n * n), np.empty(n + n * n)
+    jumps = np.zeros((n, n), np.int64)  # [update, nudged state]
+    call(f, 0.0, centre, p, p, here)
+    for j in range(n):
+        for side in (-1, 1):
+            near = centre.copy()
+            near[j] += side * (1e-7 * abs(x[j]) + 1e-97)
+            call(f, 0.0, near, p, p, there)
+            for k in range(n * n):
+                if abs(there[n + k] - here[n + k]) > 1e-4 * abs(here[n + k]) + 1e-6:
+                    jumps[k // n, j] = 1
+    return jumps.sum(axis=1).max() > 1
 
 
 @piece

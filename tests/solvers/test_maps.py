@@ -29,7 +29,7 @@ def test_the_conformable_map_passes_through_its_singularity(y):
     np.testing.assert_allclose(run.iloc[1], step, 1e-14)
 
 
-x, r = sympy.symbols("x r")
+x, y, r = sympy.symbols("x y r")
 LOGISTIC_MAP = Map({"x": 0.3}, {"r": 3}, [r * x * (1 - x)])
 
 
@@ -125,7 +125,6 @@ def test_a_clock_picks_the_slope_of_its_season(winter):
 
 
 def test_a_symmetric_map_has_the_exponent_of_its_largest_eigenvalue():
-    y = sympy.Symbol("y")
     system = Map({"x": 0, "y": 0}, {}, [0.9 * x - 0.4 * y, 0.9 * y - 0.4 * x])
     assert epilib.lyapunov_exponents(system)["exponent"].item() == pytest.approx(math.log(1.3))
 
@@ -201,9 +200,13 @@ def nonlinear(law, **values):
         ("(I/(S + I))^p", 1, 1),
         ("I*(1 + (I/N)^p)", 0.5, 1),
         ("I*sqrt(S*I)", 1, 0),
+        ("max(0, min(I/2, N))", 1, 0.5),
+        ("max(I, 0)^p", 1, 1),
+        ("min(2*I, 3*I/S, N)", 1, 2),
+        ("abs(I)", 1, 1),
     ],
 )
-def test_a_power_of_the_infected_has_its_slope_where_there_are_none(law, p, slope):
+def test_a_power_or_a_corner_has_its_slope_where_nobody_is_infected(law, p, slope):
     model = nonlinear(law, p=p)
     expected = np.array([[-0.3, -0.1 * slope], [0, 0.1 * slope - 0.2]])
     np.testing.assert_allclose(model.evaluate(model.jacobian()), expected)
@@ -213,8 +216,9 @@ def test_a_power_of_the_infected_has_its_slope_where_there_are_none(law, p, slop
 
 
 def test_the_exponent_of_a_zero_has_no_sensitivity():
-    indices = epilib.sensitivity_indices(nonlinear("I", beta=0), "gamma + beta^p")
-    assert indices[["beta", "p", "gamma"]].tolist() == [0, 0, 1]
+    for quantity in ("gamma + beta^p", "gamma + I^p/(N^p + I^p)"):
+        indices = epilib.sensitivity_indices(nonlinear("I", beta=0), quantity)
+        assert indices[["beta", "p", "gamma"]].tolist() == [0, 0, 1]
 
 
 @pytest.mark.parametrize("step", [0.1, 5])
@@ -229,7 +233,6 @@ def test_an_infinite_slope_leaves_no_exponent():
 
 
 def test_a_corner_between_states_is_named_in_the_rows_that_end_on_it():
-    y = sympy.Symbol("y")
     system = Map({"x": 0.3, "y": 0.7}, {"r": 0}, [x / 2 + abs(x - y) / 4, y / 3 + r])
     with pytest.warns(epilib.Caveat, match=r"1 of 3 rows \(1\)"):
         table = epilib.lyapunov_exponents(system, {"r": [1, 0, -1]})
@@ -280,3 +283,18 @@ def test_nested_corners_have_the_slope_of_the_branch_in_force(law, slope):
 def test_a_rate_with_a_root_of_a_negative_number_is_refused(root):
     with pytest.raises(ValueError, match="not a finite real number"):
         nonlinear(root)
+
+
+@pytest.mark.parametrize("n", [2, 3])
+def test_the_tip_of_a_cone_is_a_corner_between_states(n):
+    system = Map({"x": 0.3, "y": 0.1}, {}, [(x**n + y**n) ** (1 / n) / 2, y / 5])
+    with pytest.warns(epilib.Caveat, match="corner between states"):
+        epilib.lyapunov_exponents(system)
+    brief = epilib.lyapunov_exponents(system, steps=100, skip=100)  # as the warning advises
+    assert brief["exponent"].item() == pytest.approx(math.log(0.5))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_guard_against_negative_cases_is_no_corner_between_states():
+    system = epilib.conformable_map(nonlinear("max(0, S*I)", I=0.1), 1, 1)
+    assert epilib.lyapunov_exponents(system)["exponent"].item() == pytest.approx(0.1 - 0.2)
