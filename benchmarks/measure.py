@@ -5,7 +5,7 @@ import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
 
-ROUNDS = 7
+ROUNDS = 15
 _work = None
 
 
@@ -26,13 +26,13 @@ def _warm_up(prepare):
 
 
 def _turn():
-    """The median of as many calls as fit in a fifth of a second, and of one at least."""
+    """The fastest of the calls that fit in a fifth of a second: a busy machine only adds time."""
     times = []
     while sum(times) < 0.2:
         start = time.perf_counter()
         _work()
         times.append(time.perf_counter() - start)
-    return statistics.median(times)
+    return min(times)
 
 
 def _finish(error):

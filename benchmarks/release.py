@@ -29,8 +29,8 @@ print(time.perf_counter() - began)
 import timeit
 solve = lambda: epilib.simulate(SEIQVR, times, rtol=1e-8, atol=1e-6)
 sweep = lambda: epilib.sweep(SEIQVR, times, {"beta": betas}, rtol=1e-8, atol=1e-6)
-print(numpy.median(timeit.repeat(solve, number=1, repeat=2000)))
-print(numpy.median(timeit.repeat(sweep, number=1, repeat=3)))
+print(min(timeit.repeat(solve, number=1, repeat=5000)))
+print(min(timeit.repeat(sweep, number=1, repeat=3)))
 """
 WORKS = ["From `import epilib` to a first run, cached", "One solve", "A sweep of 10,000 runs"]
 SCENARIOS = {
