@@ -103,9 +103,8 @@ def parse(
             f"{', '.join(FUNCTIONS)}; write every product with *."
         ) from None
     finite = all(math.isfinite(float(n)) for n in expression.atoms(sympy.Number))
-    real = all(
-        power.is_real is not False for power in expression.atoms(sympy.Pow) if power.is_number
-    )
+    powers = [power for power in expression.atoms(sympy.Pow) if power.is_number]
+    real = all(power.is_real is not False for power in powers)
     if expression.has(sympy.zoo, sympy.nan, sympy.I) or not (finite and real):
         raise Refusal(f"{text!r} is not a finite real number.")
     return real_valued(expression)

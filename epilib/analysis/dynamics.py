@@ -110,7 +110,7 @@ def lyapunov_exponents(
     "error" is its standard error over twenty consecutive stretches of the orbit. An orbit that
     grew without bound, or became undefined, is marked "escaped", and has no exponent. Slow growth
     shows as a small positive exponent until the orbit overflows, so take enough steps. An undefined
-    slope counts too, as that of S·I/(S + I) once both have died out; then take fewer.
+    slope counts too, as that of S·I/(S + I) once both have died out; then take fewer steps.
 
     An orbit that converges to a corner keeps the slope of its approach. One that starts on a corner,
     jumps onto it or cycles through it takes the `Piecewise` case that holds there, and for `Abs`,

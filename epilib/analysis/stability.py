@@ -26,9 +26,8 @@ def _linearisation(
     marks = {lag: sympy.Dummy() for lag in lags}
     back = {mark: undelayed(lag) for lag, mark in marks.items()}
     rhs = rhs.xreplace(marks)
-    parts = {
-        sympy.S.Zero: sympy.Matrix(jacobian(rhs, [sympy.Symbol(k) for k in states], above=True))
-    }
+    present = [sympy.Symbol(name) for name in states]
+    parts = {sympy.S.Zero: jacobian(rhs, present, above=True).as_mutable()}
     for lag in lags:
         part = parts.setdefault(TIME - lag.args[0], sympy.zeros(len(states)))
         part[:, states.index(lag.name)] += jacobian(rhs, [marks[lag]], above=True)
