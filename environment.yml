@@ -21,7 +21,7 @@ dependencies:
   - pyyaml>=6.0
   - salib>=1.5.2
   - scipy>=1.14
-  - sympy>=1.13
+  - sympy>=1.14
   - tqdm>=4.66
   - voila>=0.5.8
   - pip
