@@ -377,7 +377,8 @@ class Model:
         """The Jacobian of the right-hand side, with any delay set to zero.
 
         Rows and columns are in the order of the states. On a corner of `min`, `max` or `abs`, a
-        slope is that for a rise in the state.
+        slope is that for a rise in that state alone. If the corner lies between states, as that of
+        `min(E, I)` at zero, the matrix does not decide stability.
 
         >>> from epilib.papers.siqrv import SIQRV
         >>> SIQRV.jacobian()[2, :]

@@ -8,7 +8,7 @@ import pandas as pd
 import sympy
 from sympy.utilities.iterables import strongly_connected_components
 
-from ..checks import Refusal
+from ..checks import Caveat, Refusal
 from ..expressions import exact, undelayed
 from ..model import Model
 from ..stays import stays, without_stays
@@ -26,7 +26,7 @@ from .infection import infection
 from .rates import parameters_of, rates_of
 from .rest import System
 from .search import Landscape
-from .stability import jacobians, roots
+from .stability import jacobians, roots, undecided
 from .totals import state_with_totals
 
 Array = np.ndarray
@@ -181,7 +181,11 @@ def _rows(model: Model, equations: Balance) -> tuple[list[list[float]], list[str
     ill = rates.among(model.infected)[system.moving]
     for y, freedom in land.distinct(found, healthy, ill, searchable):
         growth = _stability(model, system, y, len(land.weights) + freedom + per_head)
-        rows.append([*_counted(system, y), growth < -1e-13])
+        if reason := undecided(model, system.whole(y)):
+            growth = np.nan
+            notes.append(f"At one point, stable is left empty: {reason}")
+            warnings.warn(notes[-1], Caveat, stacklevel=3)
+        rows.append([*_counted(system, y), np.nan if reason else growth < -1e-13])
         if freedom:
             which = "its fully susceptible end" if y is healthy else "the point nearest the start"
             notes.append(f"Equilibria form a continuum; {which} stands for it.")
@@ -198,6 +202,7 @@ def equilibria(model: Model) -> pd.DataFrame:
     They are solved for exactly, searched for numerically as well, and put back into the equations.
     A conserved quantity keeps its initial value. One point stands for a continuum, and is stable
     if nothing grows away from it. `.attrs["notes"]` says when any of this applies.
+    On a corner between states, as of `min(E, I)` at zero, "stable" is left empty, with a `Caveat`.
 
     The interventions of `model` are ignored.
 
@@ -216,7 +221,8 @@ def equilibria(model: Model) -> pd.DataFrame:
     notes = _notes(equations) + notes
 
     frame = pd.DataFrame(rows, columns=[*model.states, "stable"], dtype=float)
-    frame = frame[frame.min(axis=1) >= 0].astype({"stable": bool})
+    frame = frame[frame.min(axis=1) >= 0]
+    frame = frame.astype({"stable": "boolean" if frame["stable"].hasnans else bool})
     # Those with the fewest infected classes come first.
     order = [(np.count_nonzero(row[list(model.infected)]), *row) for _, row in frame.iterrows()]
     frame = frame.iloc[sorted(range(len(frame)), key=order.__getitem__)].reset_index(drop=True)

@@ -11,7 +11,7 @@ from ..expressions import delays_in, names_in
 from ..model import Model
 from .infection import Infection
 from .rates import loops, parameters_of, rates_of, reached, tallies
-from .stability import jacobians, roots
+from .stability import jacobians, roots, undecided
 
 Array = np.ndarray
 
@@ -131,6 +131,8 @@ def checked(model: Model, reading: Infection, point: Array) -> tuple[Array, Arra
     names = list(model.states)
     slopes = rates_of(model, reading.flows).by_state(point, parameters_of(model))
     own = slopes[:, [names.index(name) for name in reading.classes]]
+    if reason := undecided(model, point):
+        raise Refusal(f"R0 is not defined at the disease-free state: {reason}")
     check_flows(model, reading, own)
     check_carriers(reading, names, slopes)
     F, V = matrices(model, reading, own)

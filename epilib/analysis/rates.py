@@ -58,24 +58,61 @@ class Rates:
         """rates[flow, ...] at x[state, ...], with a constant past."""
         return self.of_inputs(x[self.state_of], p)
 
-    def by_input(self, x: Array, p: Any) -> Array:
-        """The derivative of each flow in each input, from above; infinite for a root at zero.
+    def _stepped(self, inputs: Array, p: Any, directions: Array, lift: Any = 0) -> Array:
+        """slopes[flow, direction] from above; infinite for a root at zero.
 
         A step along the imaginary axis gives a derivative without cancellation. If it depends on
-        the step's size, the rate is a power of the input: steep below 1, and flat above.
+        the step's size, the rate has a power of the input: steep below 1, and flat above.
+        `lift` raises the inputs by much more than the step, and shrinks with it.
         """
-        inputs, steps = x[self.state_of, None], np.eye(len(self.state_of))
-        coarse, fine = (self.of_inputs(inputs + 1j * h * steps, p).imag / h for h in (1e-40, 1e-80))
+
+        def slopes(h: float) -> Array:
+            return self.of_inputs(inputs + lift * h**0.5 + 1j * h * directions, p).imag / h
+
+        coarse, fine = slopes(2.0**-132), slopes(2.0**-268)  # powers of two round alike
         with np.errstate(all="ignore"):
             steeper, flatter = abs(fine) > 1.001 * abs(coarse), abs(fine) < 0.999 * abs(coarse)
-            return np.where(steeper, np.sign(fine) * np.inf, np.where(flatter, 0.0, fine))
+            if flatter.any():  # Aitken's extrapolation keeps the slope of I in I + I^1.05
+                middle = slopes(2.0**-200)
+                limit = fine - (fine - middle) ** 2 / (fine - 2 * middle + coarse)
+                fine = np.where(flatter, limit * (abs(limit) > 1e-6 * abs(coarse)), fine)
+            return np.where(steeper, np.sign(fine) * np.inf, fine)
+
+    def _divides_by_zero(self, inputs: Array, p: Any) -> bool:
+        try:
+            with np.errstate(all="ignore", divide="raise"):
+                self._function(inputs, p, np.float64(0))
+        except FloatingPointError:
+            return True
+        return False
+
+    def _slopes(self, x: Array, p: Any, directions: Array) -> Array:
+        """As `_stepped`, also for a rate such as I*min(1, K/I), where K/0 must count as large."""
+        inputs = x[self.state_of, None]
+        slopes, empty = self._stepped(inputs, p, directions), abs(inputs) < 1e-20
+        if empty.any() and self._divides_by_zero(inputs := np.where(empty, 0.0, inputs), p):
+            defined = np.isfinite(self.of_inputs(inputs, p))
+            lift = empty * (directions + 1e-6)  # just above zero, and most along the direction
+            slopes = np.where(defined, self._stepped(inputs, p, directions, lift), slopes)
+        return slopes
+
+    def by_input(self, x: Array, p: Any) -> Array:
+        """The derivative of each flow in each input."""
+        return self._slopes(x, p, np.eye(len(self.state_of)))
 
     def by_state(self, x: Array, p: Any) -> Array:
         """The derivative of each flow in each state, with any delay set to zero."""
-        slopes, n = self.by_input(x, p), len(self.states)
-        for copy, state in enumerate(self.state_of[n:], n):
-            slopes[:, state] += slopes[:, copy]
-        return slopes[:, :n]
+        return self._slopes(x, p, np.eye(len(x))[self.state_of])
+
+    def cornered(self, x: Array, p: Any) -> list[Flow]:
+        """The flows whose slopes do not add up when all inputs rise, as min(E, I) at zero."""
+        rise = 1 / (np.arange(len(self.state_of)) + np.pi)  # no two alike
+        slopes = self._slopes(x, p, np.c_[np.diag(rise), rise])
+        apart, together = slopes[:, :-1], slopes[:, -1]
+        noise = 1e-11 * abs(slopes[np.isfinite(slopes)]).max(initial=0)
+        with np.errstate(all="ignore"):
+            differs = abs(apart.sum(axis=1) - together) > 1e-4 * abs(apart).sum(axis=1) + noise
+        return [flow for flow, corner in zip(self.flows, differs, strict=True) if corner]
 
     def among(self, names: Iterable[str | None]) -> Array:
         """A mask of the states."""

@@ -93,6 +93,8 @@ def _linearised(
     for flow, new in flows:
         for j, name in enumerate(classes):
             slope = exact(flow.rate).diff(sympy.Symbol(name)).xreplace(dict(point))
+            # An empty class leaves 0^p, which has no slope in p. `_symbolic` checks the value.
+            slope = slope.replace(lambda part: part.is_Pow and part.base == 0, lambda _: 0)
             if flow.source in classes:
                 V[classes.index(flow.source), j] += slope
             if flow.target in classes and new:

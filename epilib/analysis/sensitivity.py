@@ -19,7 +19,8 @@ from .totals import links
 def sensitivity_indices(model: Model, quantity: Any = None) -> pd.Series:
     """(p/Q) ∂Q/∂p for each parameter p: the percentage change in Q, by default R0, per percent.
 
-    `quantity` is Q, as text or a SymPy expression in the names of `model`.
+    `quantity` is Q, as text or a SymPy expression in the names of `model`. Where the branches of a
+    `min` or `max` tie, an index is the mean of those for a rise and for a fall.
 
     >>> import epilib
     >>> from epilib.papers.siqrv import SIQRV

@@ -10,9 +10,9 @@ import sympy
 
 from ..calculus import jacobian
 from ..checks import Refusal
-from ..expressions import TIME, undelayed
+from ..expressions import TIME, names_in, undelayed
 from ..model import Model
-from .rates import STEEP, parameters_of, rates_of
+from .rates import STEEP, parameters_of, rates_of, reached
 
 Array = np.ndarray
 Parts = list[tuple[float, Array]]
@@ -66,10 +66,32 @@ def eigenvalues(model: Model, point: Any) -> Array:
     0.329
     """
     at = {name: model.evaluate(point[name]) for name in model.states}
-    parts = jacobians(model, np.array([*at.values()]))
+    x = np.array([*at.values()])
+    parts = jacobians(model, x)
     if not all((abs(J) < STEEP).all() for _, J in parts):
         raise Refusal(f"The Jacobian is not finite at {at}; a rate divides by zero there.")
+    if reason := undecided(model, x):
+        raise Refusal(f"No roots decide stability at {at}: {reason}")
     return roots(parts)
+
+
+def undecided(model: Model, x: Array) -> str | None:
+    """Why no linearisation decides stability at x, if none does."""
+    rates = rates_of(model)
+    if not (cornered := rates.cornered(x, parameters_of(model))):
+        return None
+    links = np.any([J != 0 for _, J in jacobians(model, x)], axis=0)
+    ends = {flow: rates.among([flow.source, flow.target]) for flow in cornered}
+    inputs = {flow: rates.among(names_in(flow.rate)) for flow in cornered}
+    for flow in cornered:
+        links |= np.outer(ends[flow], inputs[flow])
+    for flow in cornered:
+        if (reached(links, ends[flow]) & inputs[flow]).any():  # or else it moves no root
+            return (
+                f"the flow {flow} has a corner between states there, as min(E, I) has at zero, so "
+                "it has no linearisation. Keep one branch of the rate, or simulate from nearby."
+            )
+    return None
 
 
 def jacobians(model: Model, x: Array) -> Parts:

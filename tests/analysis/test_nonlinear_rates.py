@@ -1,0 +1,152 @@
+"""Rates that are not linear in a few cases: poles, powers, products and corners."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import fsolve
+
+import epilib
+from epilib import Caveat
+from epilib.analysis import algebra
+
+from ..examples import declare
+
+pytestmark = pytest.mark.filterwarnings("ignore:Algebra found no closed form")
+RATES = {"b": 0.5, "g": 0.1, "r": 0.2, "mu": 0.01, "N": 1000, "K": 20, "p": 1.5}
+OPEN = "-> S: mu*N; S ->: mu*S; I ->: (g + mu)*I"
+LATENT = "S -> E: b*S*I/N; E -> I: 0.25*E"
+HEALTHY = {"S": 1000, "E": 0, "I": 0, "R": 0}
+
+
+def model_with(flows):
+    states = {"S": 990, "E": 0, "I": 10, "R": 0}
+    infected = [name for name in "EI" if name in flows]
+    return declare(f"{OPEN}; {flows}; R ->: mu*R; E ->: mu*E", RATES, states, infected)
+
+
+def r0(model):
+    return model.evaluate(epilib.reproduction_number(model))
+
+
+@pytest.mark.parametrize(
+    ("incidence", "treatment", "infecting", "treating"),
+    [
+        ("b*S*I/N", "r*I*min(1, K/I)", 0.5, 0.2),
+        ("b*S*I/N", "r*I*min(1, (K/I)^2)", 0.5, 0.2),
+        ("b*S*I/N", "r*I*(1 - exp(-K/I))", 0.5, 0.2),
+        ("b*S*I/N", "r*I*tanh(K/I)", 0.5, 0.2),
+        ("b*S*I/N", "r*I/(1 + (K/I)^p)", 0.5, 0),
+        ("b*S*I/N*min(1, K/I)", "r*I", 0.5, 0.2),
+        ("b*S*I/N*(1 - min(1, K/I)/2)", "r*I", 0.25, 0.2),
+        ("b*S*I/N*(1 + I^0.05)", "r*I", 0.5, 0.2),
+        ("b*S*I/N*(1 + I^0.1)", "r*I*min(1, K/I)", 0.5, 0.2),
+        ("b*S*I/N", "r*I^1.01", 0.5, 0),
+    ],
+)
+def test_a_few_cases_meet_the_limit_of_each_rate(incidence, treatment, infecting, treating):
+    model = model_with(f"S -> I: {incidence}; I -> R: {treatment}")
+    assert r0(model) == pytest.approx(infecting / (0.11 + treating))
+    growth = max(infecting - 0.11 - treating, -0.01)  # or the return of S
+    assert epilib.eigenvalues(model, HEALTHY)[0] == pytest.approx(growth)
+
+
+def test_a_run_that_has_nearly_died_out_has_the_roots_of_the_healthy_state():
+    model = model_with("S -> I: b*S*I/N; I -> R: r*I*min(1, K/I)")
+    assert epilib.eigenvalues(model, HEALTHY | {"I": 1e-60})[0] == pytest.approx(0.19)
+
+
+@pytest.mark.parametrize("doses", range(1, 7))
+def test_a_slope_that_cancels_is_not_taken_for_infinite(doses):
+    model = model_with(f"S -> I: b*S*I/N; S -> R: 0.05*S*min(1, {doses}/(r*S/4))")
+    assert r0(model) == pytest.approx(0.5 * (1 - doses / 10) / 0.11)
+
+
+def test_a_power_of_an_empty_class_leaves_the_formula():
+    model = model_with("S -> I: b*S*I/N/(1 + (R/K)^p); I -> R: r*I")
+    assert epilib.reproduction_number(model) == model.expression("b/(g + mu + r)")
+    assert epilib.sensitivity_indices(model)[["b", "p"]].tolist() == pytest.approx([1, 0])
+
+
+@pytest.mark.parametrize(
+    "flows",
+    [
+        "E ->: min(0.5*E, 0.4*I)",
+        "E ->: max(0.1*E, 0.08*I)",
+        "E ->: 0.1*sqrt(E*I)",
+        "E ->: min(0.5*E, 0.4*I); I ->: r*I*min(1, K/I)",
+        "I ->: min(r*I(t - 2), I)",
+    ],
+)
+def test_a_corner_between_states_is_refused_by_name(flows):
+    model = model_with(f"{LATENT}; {flows}")
+    message = f"the flow {flows[:4]} has a corner between states"
+    with pytest.raises(ValueError, match=message):
+        epilib.reproduction_number(model)
+    with pytest.raises(ValueError, match=message):
+        epilib.eigenvalues(model, HEALTHY)
+
+
+def test_only_the_equilibrium_on_a_corner_has_no_stability(monkeypatch):
+    monkeypatch.setattr(algebra, "PATIENCE", 1.0)
+    with pytest.warns(Caveat, match="stable is left empty"):
+        table = epilib.equilibria(model_with(f"{LATENT}; E ->: min(0.5*E, 0.04*I)"))
+    assert table["stable"].isna().tolist() == [True, False]
+    assert table[table["stable"]]["S"].tolist() == pytest.approx([(0.26 * 0.44 + 0.04) / 0.0005])
+
+
+def test_a_corner_that_nothing_feeds_back_from_does_no_harm():
+    model = model_with(f"{LATENT}; -> R: max(E, I)")
+    assert r0(model) == pytest.approx(0.5 * 0.25 / 0.26 / 0.11)
+    growth = np.linalg.eigvals([[-0.26, 0.5], [0.25, -0.11]]).max()
+    assert epilib.eigenvalues(model, HEALTHY)[0] == pytest.approx(growth)
+
+
+def effective(model, states):
+    [number] = epilib.effective_reproduction_number(model, pd.DataFrame(states, [0.0]))
+    return number
+
+
+@pytest.mark.parametrize(
+    "flows",
+    [
+        "S -> I: 0.05*S*I^2/(K^2 + I^2)",
+        "S -> I: 0.05*S*I^3/(K^3 + I^3)",
+        "S -> I: 0.05*S/(1 + (K/I)^2)",
+        "S -> I: b*S*max(0, I - 2)/N",
+        "S -> I: b*S*I/N; I ->: b*I^2/N",
+        "S -> I: b*S*I/N; I ->: g*max(0, I - K)",
+        "S -> I: b*S*I/N; I ->: g*I*min(1, K/I)",
+        f"{LATENT}; E -> I: 2*E*I/N",
+        f"{LATENT}; E ->: min(0.5*E, 0.04*I)",
+        f"{LATENT}; S -> E: S*E*I/N/K",
+    ],
+)
+def test_the_effective_number_is_one_at_rest_whatever_the_rates(flows):
+    model = model_with(flows)
+
+    def slopes(x):
+        return model.evaluate(model.rhs, dict(zip(model.states, x, strict=True))).ravel()
+
+    rest = dict(zip(model.states, fsolve(slopes, [200, 30, 70, 0]), strict=True))
+    assert rest["I"] > 10
+    assert effective(model, rest) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("incidence", "from_E", "from_I"),
+    [
+        ("b*S*(I + E^2/K)/N", 0.25 * 30 / 20, 0.25),
+        ("b*S*E*I/K/(S + E + I + R)", 0.25 * 30 * 10 / 20 / 40, 0.25 * 30 * 10 / 20 / 40),
+    ],
+)
+def test_the_effective_number_credits_each_class_with_its_own_cases(incidence, from_E, from_I):
+    model = model_with(f"S -> E: {incidence}; E -> I: 0.25*E")
+    expected = from_E / 0.26 + 0.25 / 0.26 * from_I / 0.11
+    assert effective(model, {"S": 500, "E": 30, "I": 10, "R": 460}) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("cases", [10, 1e-12])
+def test_the_effective_number_takes_the_branch_in_force(cases):
+    model = model_with(f"{LATENT}; E ->: min(0.5*E, 0.4*I)")
+    number = effective(model, HEALTHY | {"E": cases / 2, "I": cases})
+    assert number == pytest.approx(0.5 * 0.25 / 0.76 / 0.11)
