@@ -1,85 +1,22 @@
 """The reproduction number along a run."""
 
-import functools
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import sympy
 
 from ..checks import Caveat, Refusal
-from ..expressions import names_in, undelayed
-from ..model import Flow, Model
+from ..model import Model
 from ..runs import in_force
 from . import generations
 from .infection import Infection, infection
+from .per_case import per_case
 from .rates import parameters_of, rates_of
 from .rest import scale_of
 
 Array = np.ndarray
-
-
-@functools.lru_cache(maxsize=256)
-def _with_held_divisors(flows: tuple[Flow, ...], states: tuple[str, ...]) -> tuple[Flow, ...]:
-    """Divisors read a copy of the states, so that S/N keeps counting the infected in N."""
-    copies = {sympy.Symbol(name): sympy.Function(name)(0) for name in states}
-    held = []
-    for flow in flows:
-        rate = undelayed(flow.rate)
-        divisors = [power for power in rate.atoms(sympy.Pow) if power.exp.is_negative]
-        rate = rate.xreplace({power: power.xreplace(copies) for power in divisors})
-        held.append(Flow(flow.source, flow.target, flow.law, rate))
-    return tuple(held)
-
-
-def _drivers(flows: tuple[Flow, ...], classes: tuple[str, ...]) -> Array:
-    """A mask [flow, class, 1] of the infected who may drive each flow; its source, if infected."""
-    mask = []
-    for flow in flows:
-        outside_divisors = {symbol.name for symbol in flow.rate.free_symbols} & {*classes}
-        names = {flow.source} & {*classes} or outside_divisors or names_in(flow.rate)
-        mask.append([name in names for name in classes])
-    return np.array(mask)[..., None]
-
-
-def _per_case(model: Model, reading: Infection, x: Array, p: list[Array], t: Array) -> Array:
-    """rates[flow, class, time] per case. Times the cases, they add up to what the infected drive."""
-    states = tuple(model.states)
-    plain = rates_of(model, reading.flows)
-    held = rates_of(model, _with_held_divisors(reading.flows, states))
-    rows = [states.index(name) for name in reading.classes]
-    now = np.maximum(x, 0)[held.state_of]
-    cases = now[rows] = np.maximum(now[rows], 1e-7 * now[rows].sum(axis=0))  # so every flow runs
-    empty = now.copy()
-    empty[rows] = 0
-    one_class = np.eye(len(now))[:, rows, None]  # input, class, 1
-
-    # What goes on without infection, such as imports, is nobody's doing.
-    without = plain.of_inputs(empty[plain.state_of], p, t)
-    base = np.where(without == 0, 0, held.of_inputs(empty, p, t))
-    driven = held.of_inputs(now, p, t) - base
-    significant = driven > 1e-6 * abs(base)  # and not rounding
-
-    # A class counts with its slope at zero, found by an imaginary step as in `Rates`.
-    slopes = held.of_inputs(empty[:, None] + 1e-60j * one_class, p, t).imag / 1e-60
-    drivers = _drivers(held.flows, reading.classes) & significant[:, None]
-    with np.errstate(all="ignore"):
-        # If the rate starts flat, as I^2 does, it counts with what it would drive alone.
-        alone = plain.of_inputs((empty[:, None] + one_class * cases)[plain.state_of], p, t)
-        alone = (alone - without[:, None]) / cases
-        slopes = np.where(drivers & (abs(slopes) < 1e-6 * alone), alone, slopes)
-        # What no class drives alone, such as E*I, is shared by head.
-        joint = drivers & ((slopes * cases).sum(axis=1, keepdims=True) <= 0)
-        by_head = driven / (drivers * cases).sum(axis=1)
-        slopes = np.where(joint, by_head[:, None], slopes)
-
-    # What else is not linear in the infected, such as saturation, scales the whole flow.
-    linear = (slopes * cases).sum(axis=1)
-    enough = cases.sum(axis=0) > 1e-9 * now.max(axis=0)
-    resolved = (linear > 0) & enough & ((driven == 0) | significant)
-    return slopes * np.divide(driven, linear, out=np.ones_like(linear), where=resolved)[:, None]
 
 
 def along(
@@ -87,8 +24,9 @@ def along(
 ) -> Array:
     """R at each of x[state, time], with each flow shared out among the infected who drive it."""
     p = [np.asarray(parameters[name], float) for name in model.parameters]
-    slopes = _per_case(model, reading, x, p, t)
+    slopes = per_case(model, reading, x, p, t)
     F, V = generations.matrices(model, reading, slopes.transpose(2, 0, 1))
+    F, V = np.maximum(F, 0), V - np.minimum(F, 0)  # logistic growth above its capacity is a loss
     defined = np.isfinite(F + V).all(axis=(1, 2))
     result = np.full(len(t), np.nan)
     if defined.any():
