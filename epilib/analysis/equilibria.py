@@ -26,7 +26,7 @@ from .infection import infection
 from .rates import parameters_of, rates_of
 from .rest import System
 from .search import Landscape
-from .stability import jacobians, roots, undecided
+from .stability import jacobians, roots, sides_disagree
 from .totals import state_with_totals
 
 Array = np.ndarray
@@ -181,11 +181,13 @@ def _rows(model: Model, equations: Balance) -> tuple[list[list[float]], list[str
     ill = rates.among(model.infected)[system.moving]
     for y, freedom in land.distinct(found, healthy, ill, searchable):
         growth = _stability(model, system, y, len(land.weights) + freedom + per_head)
-        if reason := undecided(model, system.whole(y)):
-            growth = np.nan
-            notes.append(f"At one point, stable is left empty: {reason}")
+        stable: float = growth < -1e-13
+        corner = rates_of(model).corner(system.whole(y), p)
+        if corner and sides_disagree(model, system.whole(y)):
+            stable = growth = np.nan
+            notes.append(f"At one point stable is left empty: {corner}, and its sides disagree.")
             warnings.warn(notes[-1], Caveat, stacklevel=3)
-        rows.append([*_counted(system, y), np.nan if reason else growth < -1e-13])
+        rows.append([*_counted(system, y), stable])
         if freedom:
             which = "its fully susceptible end" if y is healthy else "the point nearest the start"
             notes.append(f"Equilibria form a continuum; {which} stands for it.")
@@ -193,6 +195,8 @@ def _rows(model: Model, equations: Balance) -> tuple[list[list[float]], list[str
             notes.append("A point on the very border of stability is listed as not stable.")
     if not len(land.weights) and np.isnan(system.slope(0 * land.scale)).any():
         notes.append("An empty population makes a rate 0/0, and is not listed.")
+    if np.isnan(system.slope(np.where(ill, 0, land.scale))).any():
+        notes.append("A rate is 0/0 without infection, so no disease-free state is listed.")
     return rows, notes
 
 
@@ -202,7 +206,7 @@ def equilibria(model: Model) -> pd.DataFrame:
     They are solved for exactly, searched for numerically as well, and put back into the equations.
     A conserved quantity keeps its initial value. One point stands for a continuum, and is stable
     if nothing grows away from it. `.attrs["notes"]` says when any of this applies.
-    On a corner between states, as of `min(E, I)` at zero, "stable" is left empty, with a `Caveat`.
+    "stable" is left empty, with a `Caveat`, where the sides of a corner disagree on it.
 
     The interventions of `model` are ignored.
 

@@ -10,8 +10,8 @@ from ..checks import Refusal
 from ..expressions import delays_in, names_in
 from ..model import Model
 from .infection import Infection
-from .rates import loops, parameters_of, rates_of, reached, tallies
-from .stability import jacobians, roots, undecided
+from .rates import loops, nudges, parameters_of, rates_of, reached, tallies
+from .stability import jacobians, roots
 
 Array = np.ndarray
 
@@ -92,6 +92,21 @@ def check_transfers(reading: Infection, V: Array) -> None:
             )
 
 
+def check_sides(model: Model, reading: Infection, point: Array, r0: float) -> None:
+    """Refuse a corner on whose sides R0 has other values."""
+    rates, p = rates_of(model, reading.flows), parameters_of(model)
+    if not (corner := rates.corner(point, p)):
+        return
+    columns = [rates.states.index(name) for name in reading.classes]
+    for nudge in nudges(point):
+        slopes = rates.by_state(point + nudge, p)[:, columns]
+        if not np.isclose(spectral_radius(*matrices(model, reading, slopes)), r0, 1e-5):
+            raise Refusal(
+                f"R0 is not defined at the disease-free state: {corner}, and its sides give "
+                "different numbers. Keep one branch of the rate, or simulate a small outbreak."
+            )
+
+
 def check_growth(model: Model, reading: Infection, point: Array, r0: float) -> None:
     """Hold R0 against a small outbreak in the model as declared, with its delays."""
     rates, parts = rates_of(model), jacobians(model, point)
@@ -131,12 +146,11 @@ def checked(model: Model, reading: Infection, point: Array) -> tuple[Array, Arra
     names = list(model.states)
     slopes = rates_of(model, reading.flows).by_state(point, parameters_of(model))
     own = slopes[:, [names.index(name) for name in reading.classes]]
-    if reason := undecided(model, point):
-        raise Refusal(f"R0 is not defined at the disease-free state: {reason}")
     check_flows(model, reading, own)
     check_carriers(reading, names, slopes)
     F, V = matrices(model, reading, own)
     check_transfers(reading, V)
     r0 = float(spectral_radius(F, V))
+    check_sides(model, reading, point, r0)
     check_growth(model, reading, point, r0)
     return F, V, r0

@@ -25,7 +25,15 @@ def _without(rate: sympy.Expr, names: set[str]) -> sympy.Expr:
     return undelayed(rate).xreplace({sympy.Symbol(name): sympy.S.Zero for name in names})
 
 
-def _is_net(flow: Flow, states: tuple[str, ...]) -> bool:
+def _is_complement(shape: sympy.Expr, infected: tuple[str, ...]) -> bool:
+    """Whether a term depends on the infected but outlasts them, as exp(-I) in 1 - exp(-I)."""
+    names = sorted(names_in(shape))
+    probe = {k: 1e-300 if k in infected else 1 / (i + 3.14) for i, k in enumerate(names)}
+    plain = undelayed(shape).xreplace({sympy.Symbol(k): sympy.Float(v) for k, v in probe.items()})
+    return not set(names).isdisjoint(infected) and plain.is_real and abs(plain) > 1e-9
+
+
+def _is_net(flow: Flow, states: tuple[str, ...], infected: tuple[str, ...]) -> bool:
     """Whether a rate hides a flow the other way, as in "-> I: b*S*I - g*I"."""
 
     def varies(expression: sympy.Expr) -> bool:
@@ -41,7 +49,7 @@ def _is_net(flow: Flow, states: tuple[str, ...]) -> bool:
         (lost if negative(term) else gained).add(shape)
     if not flow.source and sympy.Symbol(str(flow.target)) in lost:
         return True
-    return any(map(varies, lost - gained))
+    return any(varies(shape) and not _is_complement(shape, infected) for shape in lost - gained)
 
 
 @functools.lru_cache(maxsize=256)
@@ -49,7 +57,9 @@ def _unpaired(
     flows: tuple[Flow, ...], states: tuple[str, ...], infected: tuple[str, ...]
 ) -> list[Flow]:
     """Flows that must be paired afresh, because some are sides of equations and not transfers."""
-    net = [f for f in flows if {f.source, f.target} & set(infected) and _is_net(f, states)]
+    net = [
+        f for f in flows if {f.source, f.target} & set(infected) and _is_net(f, states, infected)
+    ]
     if net:
         return [f for f in flows if f in net or not (f.source and f.target)]
     # An infection may also be written in halves: "S ->: rate" and "-> I: rate".

@@ -86,9 +86,9 @@ class Rates:
             return True
         return False
 
-    def _slopes(self, x: Array, p: Any, directions: Array) -> Array:
+    def _slopes(self, inputs: Array, p: Any, directions: Array) -> Array:
         """As `_stepped`, also for a rate such as I*min(1, K/I), where K/0 must count as large."""
-        inputs = x[self.state_of, None]
+        inputs = inputs[:, None]
         slopes, empty = self._stepped(inputs, p, directions), abs(inputs) < 1e-20
         if empty.any() and self._divides_by_zero(inputs := np.where(empty, 0.0, inputs), p):
             defined = np.isfinite(self.of_inputs(inputs, p))
@@ -96,23 +96,26 @@ class Rates:
             slopes = np.where(defined, self._stepped(inputs, p, directions, lift), slopes)
         return slopes
 
-    def by_input(self, x: Array, p: Any) -> Array:
-        """The derivative of each flow in each input."""
-        return self._slopes(x, p, np.eye(len(self.state_of)))
+    def by_input(self, x: Array, p: Any, nudge: Any = 0) -> Array:
+        """The derivative of each flow in each input, once `nudge` is added to the inputs."""
+        return self._slopes(x[self.state_of] + nudge, p, np.eye(len(self.state_of)))
 
     def by_state(self, x: Array, p: Any) -> Array:
         """The derivative of each flow in each state, with any delay set to zero."""
-        return self._slopes(x, p, np.eye(len(x))[self.state_of])
+        return self._slopes(x[self.state_of], p, np.eye(len(x))[self.state_of])
 
-    def cornered(self, x: Array, p: Any) -> list[Flow]:
-        """The flows whose slopes do not add up when all inputs rise, as min(E, I) at zero."""
+    def corner(self, x: Array, p: Any) -> str | None:
+        """In words, a flow whose slopes do not add up when all its inputs rise, if there is one."""
         rise = 1 / (np.arange(len(self.state_of)) + np.pi)  # no two alike
-        slopes = self._slopes(x, p, np.c_[np.diag(rise), rise])
+        slopes = self._slopes(x[self.state_of], p, np.c_[np.diag(rise), rise])
         apart, together = slopes[:, :-1], slopes[:, -1]
         noise = 1e-11 * abs(slopes[np.isfinite(slopes)]).max(initial=0)
         with np.errstate(all="ignore"):
             differs = abs(apart.sum(axis=1) - together) > 1e-4 * abs(apart).sum(axis=1) + noise
-        return [flow for flow, corner in zip(self.flows, differs, strict=True) if corner]
+        if not differs.any():
+            return None
+        flow = self.flows[differs.argmax()]
+        return f"the flow {flow} has a corner between states there, as min(E, I) has at zero"
 
     def among(self, names: Iterable[str | None]) -> Array:
         """A mask of the states."""
@@ -129,6 +132,12 @@ _rates = functools.lru_cache(maxsize=256)(Rates)
 
 def rates_of(model: Model, flows: tuple[Flow, ...] | None = None) -> Rates:
     return _rates(flows or model.flows, tuple(model.states), tuple(model.parameters))
+
+
+def nudges(x: Array) -> Array:
+    """Rows of tiny random rises, which lead from a corner at x to its sides."""
+    sizes = 10 ** np.random.default_rng(0).uniform(-2, 2, (16, len(x)))
+    return sizes * np.maximum(1e-12 * abs(x), 1e-16)
 
 
 def parameters_of(model: Model) -> Array:

@@ -1,6 +1,7 @@
 """Linear stability: characteristic roots, with delays too, and the classical criteria."""
 
 import functools
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,10 +10,10 @@ import scipy  # it loads scipy.interpolate at first use, which only delays need
 import sympy
 
 from ..calculus import jacobian
-from ..checks import Refusal
-from ..expressions import TIME, names_in, undelayed
+from ..checks import Caveat, Refusal
+from ..expressions import TIME, undelayed
 from ..model import Model
-from .rates import STEEP, parameters_of, rates_of, reached
+from .rates import STEEP, nudges, parameters_of, rates_of
 
 Array = np.ndarray
 Parts = list[tuple[float, Array]]
@@ -68,36 +69,34 @@ def eigenvalues(model: Model, point: Any) -> Array:
     at = {name: model.evaluate(point[name]) for name in model.states}
     x = np.array([*at.values()])
     parts = jacobians(model, x)
-    if not all((abs(J) < STEEP).all() for _, J in parts):
-        raise Refusal(f"The Jacobian is not finite at {at}; a rate divides by zero there.")
-    if reason := undecided(model, x):
-        raise Refusal(f"No roots decide stability at {at}: {reason}")
+    if not all((abs(J) < STEEP / 2).all() for _, J in parts):
+        raise Refusal(
+            f"The Jacobian is not finite at {at}; a rate divides by zero there, or has a power below 1."
+        )
+    if corner := rates_of(model).corner(x, parameters_of(model)):
+        if sides_disagree(model, x):
+            raise Refusal(
+                f"No roots decide stability at {at}: {corner}, and its sides disagree. Keep one "
+                "branch of the rate, or simulate from nearby."
+            )
+        message = f"Some roots at {at} may differ from side to side: {corner}."
+        warnings.warn(message, Caveat, stacklevel=2)
     return roots(parts)
 
 
-def undecided(model: Model, x: Array) -> str | None:
-    """Why no linearisation decides stability at x, if none does."""
-    rates = rates_of(model)
-    if not (cornered := rates.cornered(x, parameters_of(model))):
-        return None
-    links = np.any([J != 0 for _, J in jacobians(model, x)], axis=0)
-    ends = {flow: rates.among([flow.source, flow.target]) for flow in cornered}
-    inputs = {flow: rates.among(names_in(flow.rate)) for flow in cornered}
-    for flow in cornered:
-        links |= np.outer(ends[flow], inputs[flow])
-    for flow in cornered:
-        if (reached(links, ends[flow]) & inputs[flow]).any():  # or else it moves no root
-            return (
-                f"the flow {flow} has a corner between states there, as min(E, I) has at zero, so "
-                "it has no linearisation. Keep one branch of the rate, or simulate from nearby."
-            )
-    return None
+def sides_disagree(model: Model, x: Array) -> bool:
+    """Whether growth away from x depends on the side from which its slopes are taken."""
+    grows = set()
+    for nudge in [0, *nudges(x[rates_of(model).state_of])]:
+        found = roots(jacobians(model, x, nudge))
+        grows.add(found[0].real > 1e-5 * abs(found).max())
+    return len(grows) > 1
 
 
-def jacobians(model: Model, x: Array) -> Parts:
+def jacobians(model: Model, x: Array, nudge: Any = 0) -> Parts:
     """As numbers at a constant solution, the Jacobian in the states at each delay."""
     rates, n = rates_of(model), len(x)
-    slopes = np.clip(rates.by_input(x, parameters_of(model)), -STEEP, STEEP)
+    slopes = np.clip(rates.by_input(x, parameters_of(model), nudge), -STEEP, STEEP)
     slopes = rates.stoichiometry @ slopes
     parts = {0.0: slopes[:, :n]}
     for column, lag in enumerate(rates.copies, n):

@@ -41,6 +41,9 @@ def r0(model):
         ("b*S*I/N*(1 + I^0.05)", "r*I", 0.5, 0.2),
         ("b*S*I/N*(1 + I^0.1)", "r*I*min(1, K/I)", 0.5, 0.2),
         ("b*S*I/N", "r*I^1.01", 0.5, 0),
+        ("b*S*I/N", "r*K*(1 - exp(-I/K))", 0.5, 0.2),
+        ("b*S*I/N", "r*K*(1 - K/(K + I))", 0.5, 0.2),
+        ("b*S*I/N", "(r*I + K - abs(r*I - K))/2", 0.5, 0.2),
     ],
 )
 def test_a_few_cases_meet_the_limit_of_each_rate(incidence, treatment, infecting, treating):
@@ -70,35 +73,57 @@ def test_a_power_of_an_empty_class_leaves_the_formula():
 @pytest.mark.parametrize(
     "flows",
     [
-        "E ->: min(0.5*E, 0.4*I)",
-        "E ->: max(0.1*E, 0.08*I)",
-        "E ->: 0.1*sqrt(E*I)",
-        "E ->: min(0.5*E, 0.4*I); I ->: r*I*min(1, K/I)",
-        "I ->: min(r*I(t - 2), I)",
+        "E ->: min(5*E, 4*I)",
+        "E ->: 4*sqrt(E*I)",
+        "E ->: min(5*E, 4*I); I ->: r*I*min(1, K/I)",
     ],
 )
-def test_a_corner_between_states_is_refused_by_name(flows):
+def test_a_corner_whose_sides_disagree_is_refused_by_name(flows):
     model = model_with(f"{LATENT}; {flows}")
-    message = f"the flow {flows[:4]} has a corner between states"
-    with pytest.raises(ValueError, match=message):
-        epilib.reproduction_number(model)
-    with pytest.raises(ValueError, match=message):
-        epilib.eigenvalues(model, HEALTHY)
+    for work in (epilib.reproduction_number, lambda model: epilib.eigenvalues(model, HEALTHY)):
+        with pytest.raises(ValueError, match="the flow E -> has a corner between states"):
+            work(model)
+
+
+def test_a_corner_between_the_present_and_the_past_is_refused():
+    with pytest.raises(ValueError, match="the flow S -> I has a corner"):
+        epilib.eigenvalues(model_with("S -> I: b*S*min(I, I(t - 2))/N"), HEALTHY)
 
 
 def test_only_the_equilibrium_on_a_corner_has_no_stability(monkeypatch):
     monkeypatch.setattr(algebra, "PATIENCE", 1.0)
     with pytest.warns(Caveat, match="stable is left empty"):
-        table = epilib.equilibria(model_with(f"{LATENT}; E ->: min(0.5*E, 0.04*I)"))
+        table = epilib.equilibria(model_with(f"{LATENT}; E ->: min(5*E, 0.04*I)"))
     assert table["stable"].isna().tolist() == [True, False]
     assert table[table["stable"]]["S"].tolist() == pytest.approx([(0.26 * 0.44 + 0.04) / 0.0005])
 
 
-def test_a_corner_that_nothing_feeds_back_from_does_no_harm():
-    model = model_with(f"{LATENT}; -> R: max(E, I)")
-    assert r0(model) == pytest.approx(0.5 * 0.25 / 0.26 / 0.11)
-    growth = np.linalg.eigvals([[-0.26, 0.5], [0.25, -0.11]]).max()
-    assert epilib.eigenvalues(model, HEALTHY)[0] == pytest.approx(growth)
+@pytest.mark.parametrize(
+    ("flows", "forth", "back"),
+    [
+        ("-> R: max(E, I)", 0, 0),
+        ("R ->: max(0, R - I)", 0, 0),
+        ("E -> I: g*max(0, E - I); I -> E: g*max(0, I - E)", 0.1, 0.1),
+    ],
+)
+def test_a_harmless_corner_keeps_its_answers(flows, forth, back):
+    model = model_with(f"{LATENT}; {flows}")
+    F, V = np.array([[0, 0.5], [0, 0]]), np.array([[0.26, 0], [-0.25, 0.11]])
+    V += [[forth, -back], [-forth, back]]
+    assert r0(model) == pytest.approx(np.trace(F @ np.linalg.inv(V)))
+    with pytest.warns(Caveat, match="may differ from side to side"):
+        assert epilib.eigenvalues(model, HEALTHY)[0] == pytest.approx(max(np.linalg.eigvals(F - V)))
+
+
+def test_a_power_below_one_has_no_roots_at_zero():
+    with pytest.raises(ValueError, match="power below 1"):
+        epilib.eigenvalues(model_with("S -> I: b*S*(I/N)^0.9"), HEALTHY)
+
+
+def test_a_disease_free_state_that_is_left_out_is_noted(monkeypatch):
+    monkeypatch.setattr(algebra, "PATIENCE", 1.0)
+    table = epilib.equilibria(model_with(f"{LATENT}; I ->: r*I*E/(E + I)"))
+    assert any("0/0 without infection" in note for note in table.attrs["notes"])
 
 
 def effective(model, states):
@@ -116,11 +141,15 @@ def effective(model, states):
         "S -> I: b*S*I/N; I ->: b*I^2/N",
         "S -> I: b*S*I/N; I ->: g*max(0, I - K)",
         "S -> I: b*S*I/N; I ->: g*I*min(1, K/I)",
+        "S -> I: b*S*I/N; I ->: g*I + g*min(5, max(0, I - 2))",
+        "S -> I: 0.05*S*(1 - (1 + I/K)^(-0.5))",
+        "S -> I: b*S*I/N; -> I: 0.01*I*(1 - I/K)",
         f"{LATENT}; E -> I: 2*E*I/N",
         f"{LATENT}; E ->: min(0.5*E, 0.04*I)",
         f"{LATENT}; S -> E: S*E*I/N/K",
     ],
 )
+@pytest.mark.filterwarnings("ignore:R0 counts")
 def test_the_effective_number_is_one_at_rest_whatever_the_rates(flows):
     model = model_with(flows)
 
@@ -136,7 +165,9 @@ def test_the_effective_number_is_one_at_rest_whatever_the_rates(flows):
     ("incidence", "from_E", "from_I"),
     [
         ("b*S*(I + E^2/K)/N", 0.25 * 30 / 20, 0.25),
-        ("b*S*E*I/K/(S + E + I + R)", 0.25 * 30 * 10 / 20 / 40, 0.25 * 30 * 10 / 20 / 40),
+        ("b*S*E*I/K/(S + E + I + R)", 0.25 * 10 / 20 / 2, 0.25 * 30 / 20 / 2),
+        ("b*S*(I + E/3)^2/N/K", 0.25 / 3, 0.25),
+        ("b*S*(I + K*(1 - exp(-E/K)))/N", 0.25 * 20 * (1 - np.exp(-1.5)) / 30, 0.25),
     ],
 )
 def test_the_effective_number_credits_each_class_with_its_own_cases(incidence, from_E, from_I):
@@ -150,3 +181,34 @@ def test_the_effective_number_takes_the_branch_in_force(cases):
     model = model_with(f"{LATENT}; E ->: min(0.5*E, 0.4*I)")
     number = effective(model, HEALTHY | {"E": cases / 2, "I": cases})
     assert number == pytest.approx(0.5 * 0.25 / 0.76 / 0.11)
+
+
+@pytest.mark.parametrize("cases", [0, -1e-11, 1e-30, 1e-9])
+@pytest.mark.parametrize(
+    "incidence",
+    [
+        "b*S*I/N*min(1, (K/I)^0.5)",
+        "b*S*K*(1 - K/(K + I))/N",
+        "b*S*K*(1 - exp(-I/K))/N",
+        "b*S*(I + 1)/N",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:R leaves out")
+def test_the_effective_number_of_few_or_no_cases_is_that_of_the_slope(incidence, cases):
+    model = model_with(f"S -> I: {incidence}")
+    assert effective(model, HEALTHY | {"I": cases}) == pytest.approx(0.5 / 0.11)
+
+
+@pytest.mark.parametrize("size", [1, 3e8])
+@pytest.mark.parametrize("share", [1e-3, 1e-12])
+def test_the_effective_number_does_not_depend_on_the_unit(size, share):
+    model = model_with("S -> E: b*S*((I + E/5)/N)^1.1; E -> I: 0.25*E").with_values(N=size)
+    expected = 0.5 * share**0.1 * (0.2 + 0.25 / 0.11) / 0.26
+    assert effective(model, HEALTHY | {"S": size, "I": share * size}) == pytest.approx(expected)
+
+
+def test_a_reservoir_may_be_counted_in_far_larger_numbers_than_its_hosts():
+    flows = "S -> I: S*(0.15*I + 0.05*(1 - exp(-W/1e6))); I -> S: I/10; -> W: 1e7*I; W ->: 0.3*W"
+    model = declare(flows, {}, {"S": 0.999, "I": 0.001, "W": 0}, ["I", "W"], infections=["S -> I"])
+    numbers = epilib.effective_reproduction_number(model, epilib.simulate(model, [0, 3000]))
+    assert numbers.tolist() == pytest.approx([0.999 * (1.5 + 0.5 * 10 / 0.3), 1])
