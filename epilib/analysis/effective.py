@@ -39,7 +39,9 @@ def _check(model: Model, reading: Infection, x: Array) -> list[str]:
     rates, p, names = rates_of(model, reading.flows), parameters_of(model), list(model.states)
     ill = rates.among(reading.infected)
     point = np.where(ill, 0, np.maximum(x, 1e-6 * scale_of(x)))
-    slopes = rates.by_state(point, p)
+    slopes, ongoing = rates.by_state(point, p), abs(rates(point, p)) > 0
+    imports = ongoing & [flow.target in reading.infected for flow in reading.flows]
+    slopes[imports] = np.maximum(slopes[imports], 0)  # a larger population only dilutes them
     own = slopes[:, [names.index(name) for name in reading.classes]]
     # A power below 1 has no R0, but it has a rate per case while there are cases.
     own = np.where(np.isinf(own), 0, own)
@@ -55,8 +57,8 @@ def _check(model: Model, reading: Infection, x: Array) -> list[str]:
     generations.check_carriers(reading, names, slopes * (filled & ~susceptible))
     return [
         f"R leaves out those who enter by {flow} when nobody is infected."
-        for flow, rate in zip(reading.flows, rates(point, p), strict=True)
-        if flow.target in reading.infected and abs(rate) > 0
+        for flow, imported in zip(reading.flows, imports, strict=True)
+        if imported
     ]
 
 

@@ -37,7 +37,8 @@ def spectral_radius(F: Array, V: Array) -> Array:
     for loop in cycles(F, V):
         f, v = (part[..., loop[:, None], loop] for part in (F, V))
         endless = np.linalg.eigvals(v).real.min(axis=-1) <= 1e-14 * abs(v).max(axis=(-2, -1))
-        v = np.where(endless[..., None, None], np.eye(len(loop)), v)
+        # With an exit added, the radius still tells whether a case leads to any other.
+        v = v + (endless * (1 + abs(v).sum(axis=(-2, -1))))[..., None, None] * np.eye(len(loop))
         own = abs(np.linalg.eigvals(np.linalg.solve(v, f))).max(axis=-1)
         radius = np.maximum(radius, np.where(endless & (own > 0), np.inf, own))
     return radius
@@ -98,7 +99,8 @@ def check_sides(model: Model, reading: Infection, point: Array, r0: float) -> No
     if not (corner := rates.corner(point, p)):
         return
     columns = [rates.states.index(name) for name in reading.classes]
-    for nudge in nudges(point):
+    may_hold = (point > 0) | rates.among([*reading.infected, *(f.target for f in reading.flows)])
+    for nudge in nudges(point) * may_hold:
         slopes = rates.by_state(point + nudge, p)[:, columns]
         if not np.isclose(spectral_radius(*matrices(model, reading, slopes)), r0, 1e-5):
             raise Refusal(

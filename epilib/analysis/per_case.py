@@ -46,10 +46,14 @@ def _slope(rates: Function, inputs: Array, direction: Array) -> Array:
 def _gain(rates: Function, start: Array, rise: Array, otherwise: Array) -> Array:
     """What a rise adds to each flow; `otherwise` where rounding swamps it, as in 1 - exp(-1e-20)."""
     end = start + rise
-    value, slope = rates(end), _slope(rates, end, rise)
+    beyond = end + 1e-6 * rise
+    value = rates(end)
     gain = value - np.nan_to_num(rates(start))
-    error = rates(end + 1e-6 * rise) - value - 1e-6 * slope
-    return np.where(abs(error) > 1e-9 * np.maximum(abs(gain), abs(slope)), otherwise, gain)
+    # Without rounding, a short secant lies between the slopes at its ends, even across a corner.
+    secant = (rates(beyond) - value) / 1e-6
+    first, last = _slope(rates, end, rise), _slope(rates, beyond, rise)
+    error = abs(secant - np.clip(secant, np.minimum(first, last), np.maximum(first, last)))
+    return np.where(error > 1e-3 * np.maximum(abs(gain), abs(first)), otherwise, gain)
 
 
 @np.errstate(all="ignore")

@@ -212,3 +212,31 @@ def test_a_reservoir_may_be_counted_in_far_larger_numbers_than_its_hosts():
     model = declare(flows, {}, {"S": 0.999, "I": 0.001, "W": 0}, ["I", "W"], infections=["S -> I"])
     numbers = epilib.effective_reproduction_number(model, epilib.simulate(model, [0, 3000]))
     assert numbers.tolist() == pytest.approx([0.999 * (1.5 + 0.5 * 10 / 0.3), 1])
+
+
+def test_the_effective_number_is_right_while_two_totals_tie():
+    flows = "S -> I: C*S/(S + I)*J/(U + J)/2; U -> J: 0.3*C*U/(U + J)*I/(S + I)"
+    states, partners = {"S": 495, "I": 5, "U": 500, "J": 0}, {"C": "min(S + I, U + J)"}
+    model = declare(f"{flows}; I -> S: I/5; J -> U: J/5", {}, states, ["I", "J"], derived=partners)
+    run = epilib.simulate(model, range(0, 200, 2))
+    expected = np.sqrt(0.15 * run["S"] * run["U"]) / 100
+    np.testing.assert_allclose(epilib.effective_reproduction_number(model, run), expected)
+
+
+def test_a_stock_that_nothing_fills_stays_on_its_side_of_a_corner():
+    flows = "S -> I: b*S*I/N; I -> S: g*I + r*min(I, D); D ->: r*min(I, D)"
+    assert r0(declare(flows, RATES, {"S": 990, "I": 10, "D": 0})) == pytest.approx(5)
+
+
+def test_a_later_stage_that_nobody_leaves_makes_both_numbers_infinite():
+    model = declare(f"{LATENT}; I -> R: g*I", RATES | {"g": 0}, HEALTHY, ["E", "I"])
+    assert r0(model) == effective(model, HEALTHY) == np.inf
+
+
+@pytest.mark.parametrize("flows", ["S -> I: {}", "S -> E: {}; E -> I: E"])
+def test_imports_may_be_diluted_by_the_whole_population(flows):
+    model = model_with(flows.format("b*S*(I + 1)/(S + E + I + R)") + "; I -> R: r*I")
+    survival = 1 / 1.01 if "E" in flows else 1
+    with pytest.warns(Caveat, match="R leaves out"):
+        number = effective(model, {"S": 500, "E": 0, "I": 100, "R": 400})
+    assert number == pytest.approx(0.25 * survival / 0.31)
