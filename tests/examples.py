@@ -2,13 +2,17 @@
 
 import pandas as pd
 
-from epilib import Model
+from epilib import Model, reproduction_number
 
 
 def declare(flows, parameters, states=None, infected=("I",), **options):
     """A model from flows that are separated by semicolons."""
     states = states or {"S": 990, "I": 10}
     return Model("example", states, parameters, flows.split(";"), infected=infected, **options)
+
+
+def r0(model):
+    return model.evaluate(reproduction_number(model))
 
 
 SIR = Model(

@@ -14,7 +14,7 @@ from epilib.papers.seqir import SEQIR
 from epilib.papers.siqrv import SIQRV
 from epilib.papers.sveir import HOST_VECTOR, SVEIR
 
-from .examples import SIR, TEXTBOOK, declare
+from .examples import SIR, TEXTBOOK, declare, r0
 from .generated import Case
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -34,10 +34,6 @@ PRINTED = {
         eta*E + nu*Q - (delta + mu + r_2)*I_S; r_1*I_A + r_2*I_S - mu*R""",
     LOTKA_VOLTERRA: "x*(a - b*y) + e*y; b*x*y + (c - d - e)*y",
 }
-
-
-def r0(model):
-    return model.evaluate(epilib.reproduction_number(model))
 
 
 def from_text(like, equations, **options):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy
 
 from ..checks import Refusal
-from ..expressions import as_text, delays_in, names_in, undelayed
+from ..expressions import as_text, delays_in, evaluate, names_in, undelayed
 from ..model import Flow, Model
 from ..pairing import find_flows, negative, size_and_shape, terms
 from ..stays import without_stays
@@ -29,8 +29,7 @@ def _is_complement(shape: sympy.Expr, infected: tuple[str, ...]) -> bool:
     """Whether a term depends on the infected but outlasts them, as exp(-I) in 1 - exp(-I)."""
     names = sorted(names_in(shape))
     probe = {k: 1e-300 if k in infected else 1 / (i + 3.14) for i, k in enumerate(names)}
-    plain = undelayed(shape).xreplace({sympy.Symbol(k): sympy.Float(v) for k, v in probe.items()})
-    return not set(names).isdisjoint(infected) and plain.is_real and abs(plain) > 1e-9
+    return not set(names).isdisjoint(infected) and abs(evaluate(shape, probe)) > 1e-9
 
 
 def _is_net(flow: Flow, states: tuple[str, ...], infected: tuple[str, ...]) -> bool:

@@ -9,7 +9,7 @@ import epilib
 from epilib import Caveat
 from epilib.analysis import algebra
 
-from ..examples import declare
+from ..examples import declare, r0
 
 pytestmark = pytest.mark.filterwarnings("ignore:Algebra found no closed form")
 RATES = {"b": 0.5, "g": 0.1, "r": 0.2, "mu": 0.01, "N": 1000, "K": 20, "p": 1.5}
@@ -22,10 +22,6 @@ def model_with(flows):
     states = {"S": 990, "E": 0, "I": 10, "R": 0}
     infected = [name for name in "EI" if name in flows]
     return declare(f"{OPEN}; {flows}; R ->: mu*R; E ->: mu*E", RATES, states, infected)
-
-
-def r0(model):
-    return model.evaluate(epilib.reproduction_number(model))
 
 
 @pytest.mark.parametrize(
@@ -240,3 +236,10 @@ def test_imports_may_be_diluted_by_the_whole_population(flows):
     with pytest.warns(Caveat, match="R leaves out"):
         number = effective(model, {"S": 500, "E": 0, "I": 100, "R": 400})
     assert number == pytest.approx(0.25 * survival / 0.31)
+
+
+@pytest.mark.parametrize("function", ["sqrt", "log"])
+def test_a_net_flow_is_taken_apart_though_it_is_undefined_for_other_values(function):
+    model = model_with(f"S -> I: b*S*I/N; I -> R: r*I - g*I*min(1, {function}(S - K))")
+    with pytest.warns(Caveat, match="their terms were paired"):
+        assert r0(model) == pytest.approx((0.5 + 0.1) / (0.11 + 0.2))

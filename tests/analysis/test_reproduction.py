@@ -11,7 +11,7 @@ from epilib import Caveat
 from epilib.analysis import algebra
 
 from .. import generated
-from ..examples import SIR, declare
+from ..examples import SIR, declare, r0
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 START = {"S": 990, "I": 10, "R": 0}
@@ -25,10 +25,6 @@ CELLS = declare(
     {"T": 1e6, "I": 0, "V": 1},
     infected=["I", "V"],
 )
-
-
-def r0(model):
-    return model.evaluate(epilib.reproduction_number(model))
 
 
 def stable_point(model):
