@@ -180,14 +180,15 @@ def _rows(model: Model, equations: Balance) -> tuple[list[list[float]], list[str
         healthy = healthy[system.moving]
     ill = rates.among(model.infected)[system.moving]
     for y, freedom in land.distinct(found, healthy, ill, searchable):
-        growth = _stability(model, system, y, len(land.weights) + freedom + per_head)
-        stable: float = growth < -1e-13
-        corner = rates_of(model).corner(system.whole(y), p)
-        if corner and sides_disagree(model, system.whole(y)):
-            stable = growth = np.nan
+        x = system.whole(y)
+        corner = rates_of(model).corner(x, p)
+        if corner and sides_disagree(model, x):
+            growth = np.nan
             notes.append(f"At one point stable is left empty: {corner}, and its sides disagree.")
             warnings.warn(notes[-1], Caveat, stacklevel=3)
-        rows.append([*_counted(system, y), stable])
+        else:
+            growth = _stability(model, system, y, len(land.weights) + freedom + per_head)
+        rows.append([*_counted(system, y), np.nan if np.isnan(growth) else growth < -1e-13])
         if freedom:
             which = "its fully susceptible end" if y is healthy else "the point nearest the start"
             notes.append(f"Equilibria form a continuum; {which} stands for it.")

@@ -90,7 +90,8 @@ class Rates:
         """As `_stepped`, also for a rate such as I*min(1, K/I), where K/0 must count as large."""
         inputs = inputs[:, None]
         slopes, empty = self._stepped(inputs, p, directions), abs(inputs) < 1e-20
-        if empty.any() and self._divides_by_zero(inputs := np.where(empty, 0.0, inputs), p):
+        inputs = np.where(empty, 0.0, inputs)
+        if empty.any() and self._divides_by_zero(inputs, p):
             defined = np.isfinite(self.of_inputs(inputs, p))
             lift = empty * (directions + 1e-6)  # just above zero, and most along the direction
             slopes = np.where(defined, self._stepped(inputs, p, directions, lift), slopes)

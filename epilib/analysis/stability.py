@@ -69,7 +69,7 @@ def eigenvalues(model: Model, point: Any) -> Array:
     at = {name: model.evaluate(point[name]) for name in model.states}
     x = np.array([*at.values()])
     parts = jacobians(model, x)
-    if not all((abs(J) < STEEP / 2).all() for _, J in parts):
+    if not all((abs(J) < STEEP / 2).all() for _, J in parts):  # other flows shift a steep slope
         raise Refusal(
             f"The Jacobian is not finite at {at}; a rate divides by zero there, or has a power below 1."
         )
