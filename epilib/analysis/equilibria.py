@@ -26,7 +26,7 @@ from .infection import infection
 from .rates import parameters_of, rates_of
 from .rest import System
 from .search import Landscape
-from .stability import jacobians, roots, sides_disagree
+from .stability import Parts, bounding_sides, escape, jacobians, roots, sides_disagree
 from .totals import state_with_totals
 
 Array = np.ndarray
@@ -132,14 +132,13 @@ def _by_algebra(equations: Balance, scale: float) -> list[Array]:
     return found
 
 
-def _stability(model: Model, system: System, y: Array, neutral: int) -> float:
+def _stability(system: System, parts: Parts, neutral: int) -> float:
     """The fastest growth away from a point, as a share of its fastest rate.
 
     Each conserved quantity, and each direction along a continuum, has a root of zero.
     """
     core = np.ix_(system.moving, system.moving)
-    parts = [(delay, J[core]) for delay, J in jacobians(model, system.whole(y))]
-    found = roots(parts)
+    found = roots([(delay, J[core]) for delay, J in parts])
     found = found[np.argsort(abs(found))][neutral:]
     return found.real.max() / (abs(found).max() or 1) if found.size else -1.0
 
@@ -182,12 +181,19 @@ def _rows(model: Model, equations: Balance) -> tuple[list[list[float]], list[str
     for y, freedom in land.distinct(found, healthy, ill, searchable):
         x = system.whole(y)
         corner = rates_of(model).corner(x, p)
-        if corner and sides_disagree(model, x):
-            growth = np.nan
-            notes.append(f"At one point stable is left empty: {corner}, and its sides disagree.")
-            warnings.warn(notes[-1], Caveat, stacklevel=3)
+        neutral = len(land.weights) + freedom + per_head
+        if corner and (outbreak := escape(model, x)):
+            growth = _stability(system, outbreak, neutral)
+        elif corner and sides_disagree(model, x):
+            growth = max(_stability(system, side, neutral) for side in bounding_sides(model, x))
+            if growth >= -1e-13:  # some side may grow, but no way out stays within it
+                growth = np.nan
+                notes.append(
+                    f"At one point stable is left empty: {corner}, and its sides disagree."
+                )
+                warnings.warn(notes[-1], Caveat, stacklevel=3)
         else:
-            growth = _stability(model, system, y, len(land.weights) + freedom + per_head)
+            growth = _stability(system, jacobians(model, x), neutral)
         rows.append([*_counted(system, y), np.nan if np.isnan(growth) else growth < -1e-13])
         if freedom:
             which = "its fully susceptible end" if y is healthy else "the point nearest the start"
@@ -207,7 +213,7 @@ def equilibria(model: Model) -> pd.DataFrame:
     They are solved for exactly, searched for numerically as well, and put back into the equations.
     A conserved quantity keeps its initial value. One point stands for a continuum, and is stable
     if nothing grows away from it. `.attrs["notes"]` says when any of this applies.
-    "stable" is left empty, with a `Caveat`, where the sides of a corner disagree on it.
+    "stable" is left empty, with a `Caveat`, on a corner whose sides do not decide it.
 
     The interventions of `model` are ignored.
 

@@ -86,7 +86,7 @@ class Rates:
             return True
         return False
 
-    def _slopes(self, inputs: Array, p: Any, directions: Array) -> Array:
+    def slopes(self, inputs: Array, p: Any, directions: Array) -> Array:
         """As `_stepped`, also for a rate such as I*min(1, K/I), where K/0 must count as large."""
         inputs = inputs[:, None]
         slopes, empty = self._stepped(inputs, p, directions), abs(inputs) < 1e-20
@@ -99,16 +99,16 @@ class Rates:
 
     def by_input(self, x: Array, p: Any, nudge: Any = 0) -> Array:
         """The derivative of each flow in each input, once `nudge` is added to the inputs."""
-        return self._slopes(x[self.state_of] + nudge, p, np.eye(len(self.state_of)))
+        return self.slopes(x[self.state_of] + nudge, p, np.eye(len(self.state_of)))
 
     def by_state(self, x: Array, p: Any) -> Array:
         """The derivative of each flow in each state, with any delay set to zero."""
-        return self._slopes(x[self.state_of], p, np.eye(len(x))[self.state_of])
+        return self.slopes(x[self.state_of], p, np.eye(len(x))[self.state_of])
 
     def corner(self, x: Array, p: Any) -> str | None:
         """In words, a flow whose slopes do not add up when all its inputs rise, if there is one."""
         rise = 1 / (np.arange(len(self.state_of)) + np.pi)  # no two alike
-        slopes = self._slopes(x[self.state_of], p, np.c_[np.diag(rise), rise])
+        slopes = self.slopes(x[self.state_of], p, np.c_[np.diag(rise), rise])
         apart, together = slopes[:, :-1], slopes[:, -1]
         noise = 1e-11 * abs(slopes[np.isfinite(slopes)]).max(initial=0)
         with np.errstate(all="ignore"):

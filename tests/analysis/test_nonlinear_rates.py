@@ -88,10 +88,45 @@ def test_a_corner_between_the_present_and_the_past_is_refused():
 
 def test_only_the_equilibrium_on_a_corner_has_no_stability(monkeypatch):
     monkeypatch.setattr(algebra, "PATIENCE", 1.0)
+    # E and I remove each other, so neither an outbreak nor a bound is found without infection.
+    flows = f"{LATENT}; E ->: min(5*E, I); I ->: min(5*I, E)*K/(K + I^2); S -> I: S*I^2/N/K"
     with pytest.warns(Caveat, match="stable is left empty"):
-        table = epilib.equilibria(model_with(f"{LATENT}; E ->: min(5*E, 0.04*I)"))
-    assert table["stable"].isna().tolist() == [True, False]
+        table = epilib.equilibria(model_with(flows))
+    assert table["stable"].isna().tolist() == [True, False, False]
+
+
+def test_an_outbreak_leaves_a_corner_for_the_endemic_state(monkeypatch):
+    monkeypatch.setattr(algebra, "PATIENCE", 1.0)
+    table = epilib.equilibria(model_with(f"{LATENT}; E ->: min(5*E, 0.04*I)"))
+    assert table["stable"].tolist() == [False, True]
     assert table[table["stable"]]["S"].tolist() == pytest.approx([(0.26 * 0.44 + 0.04) / 0.0005])
+
+
+@pytest.mark.parametrize(
+    ("flows", "grows"),
+    [
+        (f"{LATENT}; E -> R: 0.2*min(E, 5*I)", True),
+        (f"{LATENT}; E -> R: min(E, 5*I)", False),
+        (f"{LATENT}; E ->: 0.8*sqrt(E*I)", False),
+        (f"{LATENT}; E ->: 0.3*sqrt(E*I)", True),
+        ("S -> E: b*S*min(E, 5*I)/N; E -> I: 0.25*E", True),
+        ("S -> E: 0.2*S*min(E, 5*I)/N; E -> I: 0.25*E", False),  # one side grows, outside itself
+        ("S -> I: b*S*min(I/5, I(t - 2))/N", False),
+        ("S -> I: b*S*min(5*I, I(t - 2))/N", True),
+    ],
+)
+def test_a_corner_is_as_stable_as_a_small_outbreak_shows(flows, grows, monkeypatch):
+    monkeypatch.setattr("epilib.analysis.equilibria.within_patience", lambda work: None)
+    model = model_with(flows)
+    run = epilib.simulate(model.with_values(S=1000, E=1e-15, I=1e-15), [0, 60, 70], atol=1e-30)
+    assert (run["I"][70] > run["I"][60]) == grows
+    assert epilib.equilibria(model)["stable"].tolist()[0] is (not grows)
+
+
+def test_the_leading_root_on_a_corner_is_that_of_the_side_that_an_outbreak_takes():
+    with pytest.warns(Caveat, match="may differ from side to side"):
+        root = epilib.eigenvalues(model_with(f"{LATENT}; E -> R: 0.05*min(E, 5*I)"), HEALTHY)[0]
+    assert root == pytest.approx(max(np.roots([1, 0.31 + 0.11, 0.31 * 0.11 - 0.5 * 0.25])))
 
 
 @pytest.mark.parametrize(
