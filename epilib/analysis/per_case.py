@@ -1,12 +1,12 @@
 """Share out each flow among the infected classes that drive it, as rates per case."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 import sympy
 
-from ..expressions import undelayed
+from ..expressions import evaluate, names_in, undelayed
 from ..model import Flow, Model
 from .infection import Infection
 from .rates import rates_of
@@ -15,27 +15,48 @@ Array = np.ndarray
 Function = Callable[[Array], Array]  # the flows' rates, from their inputs
 
 
+def _held(rate: sympy.Expr, states: tuple[str, ...], classes: tuple[str, ...]) -> sympy.Expr:
+    """Totals and divisors read a copy of the infected, so that S/N keeps counting them in N.
+
+    One through which the infected drive the flow, as in 1 - K/(K + I), is left as it is.
+    """
+    marks = {sympy.Symbol(k): sympy.Symbol(f"{k}*") for k in classes}
+    well = {sympy.Symbol(k) for k in states} - marks.keys()
+    random, names = np.random.default_rng(0), sorted({*names_in(rate), *classes})
+    # Many probes, since a threshold may switch the flow off at some.
+    probe = {k: 10 ** random.uniform(-1, 4 * (k in (*states, "t")), 64) for k in names}
+    probe |= {f"{k}*": probe[k] for k in classes}
+    no_cases = probe | dict.fromkeys(classes, 1e-300)
+
+    def hold(parts: Iterable[sympy.Expr], copies: dict[sympy.Symbol, sympy.Symbol]) -> sympy.Expr:
+        """The rate with these parts held, unless more of it would then go on without cases."""
+        held = rate.xreplace({part: part.xreplace(copies) for part in parts})
+        if held == rate:
+            return rate
+        lost = abs(evaluate(held, no_cases)) - abs(evaluate(rate, no_cases))
+        return rate if np.any(lost > 1e-6 * abs(evaluate(rate, probe))) else held
+
+    for copies in [marks, *({k: marks[k]} for k in marks)]:  # all classes, or else each that can
+        corners = rate.atoms(sympy.Min, sympy.Max)  # every probe may be on their flat side
+        sums = (s for s in rate.atoms(sympy.Add) if not any(c.has(s) for c in corners))
+        totals = [s for s in sums if any(t.has(*well) and not t.has(*marks) for t in s.args)]
+        rate = hold(totals, copies)
+    divisors = {power for power in rate.atoms(sympy.Pow) if power.exp.is_negative}
+    diluting = {power for power in divisors if power.has(*well)}
+    for product in rate.atoms(sympy.Mul):
+        if any(factor.has(*marks) for factor in set(product.args) - divisors):
+            diluting |= set(product.args) & divisors
+    for power in reversed([*sympy.ordered(diluting)]):  # from the outside in
+        rate = hold([power], marks)
+    return rate.xreplace({mark: sympy.Function(k.name)(0) for k, mark in marks.items()})
+
+
 @functools.lru_cache(maxsize=256)
 def _with_held_divisors(
     flows: tuple[Flow, ...], states: tuple[str, ...], classes: tuple[str, ...]
 ) -> tuple[Flow, ...]:
-    """Divisors read a copy of the states, so that S/N keeps counting the infected in N.
-
-    One through which the infected drive the flow, as in 1 - K/(K + I), is left as it is.
-    """
-    copies = {sympy.Symbol(name): sympy.Function(name)(0) for name in states}
-    ill = {sympy.Symbol(name) for name in classes}
-    changed = []
-    for flow in flows:
-        rate = undelayed(flow.rate)
-        divisors = {power for power in rate.atoms(sympy.Pow) if power.exp.is_negative}
-        held = {power for power in divisors if power.has(*copies.keys() - ill)}
-        for product in rate.atoms(sympy.Mul):
-            if any(factor.has(*ill) for factor in set(product.args) - divisors):
-                held |= set(product.args) & divisors
-        rate = rate.xreplace({power: power.xreplace(copies) for power in held})
-        changed.append(Flow(flow.source, flow.target, flow.law, rate))
-    return tuple(changed)
+    rates = (_held(undelayed(flow.rate), states, classes) for flow in flows)
+    return tuple(Flow(f.source, f.target, f.law, r) for f, r in zip(flows, rates, strict=True))
 
 
 def _slope(rates: Function, inputs: Array, direction: Array) -> Array:

@@ -245,6 +245,26 @@ def test_a_reservoir_may_be_counted_in_far_larger_numbers_than_its_hosts():
     assert numbers.tolist() == pytest.approx([0.999 * (1.5 + 0.5 * 10 / 0.3), 1])
 
 
+@pytest.mark.parametrize(
+    ("incidence", "dose"),
+    [
+        ("S*(0.3*I + a*N*W/(1000 + W))/N", 2 / 3),
+        ("S*(0.3*I + 0.1*N*W/(1000 + W))/N", 2 / 3),
+        ("0.3*S*I/N + a*S*N*W/(1000 + W)/1000", 2 / 3),
+        ("0.3*S*I/N + a*S*(1 - 2*N/(2*N + W))", 1 / 2),
+        ("0.3*S*I/N + a*S*(1 - (1 + W/N)^(-0.5))", 1 - 3**-0.5),
+        ("0.3*S*I/N + a*S*(1 - 2*N/(2*N + W))*max(0, S - 599)", 1 / 2),
+        ("0.3*S*(1 - (S + R)/N) + a*S*W/(1000 + W)", 2 / 3),
+    ],
+)
+def test_the_cases_within_a_total_get_no_credit_for_the_waters_infections(incidence, dose):
+    flows = f"S -> I: {incidence}; I -> R: 0.2*I; -> W: 5*I; W ->: 0.3*W"
+    states, total = {"S": 600, "I": 100, "R": 300, "W": 2000}, {"N": "S + I + R"}
+    model = declare(flows, {"a": 0.1}, states, ["I", "W"], derived=total, infections=["S -> I"])
+    by_water = 0.1 * 600 * dose / 2000 * 5 / 0.3
+    assert effective(model, states) == pytest.approx((0.3 * 0.6 + by_water) / 0.2)
+
+
 def test_the_effective_number_is_right_while_two_totals_tie():
     flows = "S -> I: C*S/(S + I)*J/(U + J)/2; U -> J: 0.3*C*U/(U + J)*I/(S + I)"
     states, partners = {"S": 495, "I": 5, "U": 500, "J": 0}, {"C": "min(S + I, U + J)"}
