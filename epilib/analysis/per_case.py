@@ -59,6 +59,17 @@ def _with_held_divisors(
     return tuple(Flow(f.source, f.target, f.law, r) for f, r in zip(flows, rates, strict=True))
 
 
+@functools.lru_cache(maxsize=256)
+def _is_linear(flows: tuple[Flow, ...], classes: tuple[str, ...]) -> bool:
+    """Whether each class adds a fixed rate per case, and only to flows that may be credited to it."""
+    ill = {sympy.Symbol(name) for name in classes}
+    for flow in flows:
+        for k in flow.rate.free_symbols & ill:
+            if flow.rate.diff(k).has(*ill) or flow.source in set(classes) - {k.name}:
+                return False
+    return True
+
+
 def _slope(rates: Function, inputs: Array, direction: Array) -> Array:
     """By an imaginary step, which rounding does not disturb."""
     return rates(inputs + 1e-40j * direction).imag / 1e-40
@@ -91,9 +102,11 @@ def per_case(model: Model, reading: Infection, x: Array, p: list[Array], t: Arra
     rows = [states.index(name) for name in classes]
     x = np.maximum(x, 0)
     cases = x[rows] = np.maximum(x[rows], 1e-100)  # an empty class has a rate per case too
-    each = np.eye(len(held.state_of))[:, rows, None] * cases
+    now, one = x[held.state_of, None], np.eye(len(held.state_of))[:, rows, None]
+    if _is_linear(held.flows, classes):
+        return _slope(rates, now, one) + 0 * rates(now)  # NaN where a rate is undefined
+    each = one * cases
     everyone = each.sum(axis=1, keepdims=True)
-    now = x[held.state_of, None]
     healthy = now - everyone
     few = healthy + 1e-20 * everyone
 

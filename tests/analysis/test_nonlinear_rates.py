@@ -207,6 +207,21 @@ def test_the_effective_number_credits_each_class_with_its_own_cases(incidence, f
     assert effective(model, {"S": 500, "E": 30, "I": 10, "R": 460}) == pytest.approx(expected)
 
 
+def test_linear_flows_need_one_evaluation_for_the_effective_number(monkeypatch):
+    monkeypatch.delattr("epilib.analysis.per_case._gain")
+    model = model_with("S -> E: b*S*(I + E/3)/(S + E + I + R); E -> I: 0.25*E")
+    run = epilib.simulate(model, range(0, 300, 10))
+    expected = 0.5 * run["S"] / run.sum(axis=1) * (1 / 3 + 0.25 / 0.11) / 0.26
+    np.testing.assert_allclose(epilib.effective_reproduction_number(model, run), expected, 1e-13)
+
+
+def test_the_effective_number_is_undefined_where_a_linear_flow_is():
+    model = model_with("S -> I: b*I*sqrt(1 - R/N)*S/N")
+    run = pd.DataFrame([HEALTHY | {"R": 750}, HEALTHY | {"R": 2000}])
+    numbers = epilib.effective_reproduction_number(model, run)
+    np.testing.assert_allclose(numbers, [0.25 / 0.11, np.nan])
+
+
 @pytest.mark.parametrize("cases", [10, 1e-12])
 def test_the_effective_number_takes_the_branch_in_force(cases):
     model = model_with(f"{LATENT}; E ->: min(0.5*E, 0.4*I)")
