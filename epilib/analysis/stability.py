@@ -197,8 +197,15 @@ def _collocate(parts: Parts) -> Array:
     nodes = longest * (np.cos(np.linspace(0, np.pi, count + 1)) - 1) / 2
     weights = (-1.0) ** np.arange(count + 1) * np.r_[0.5, np.ones(count - 1), 0.5]
     basis = scipy.interpolate.BarycentricInterpolator(nodes, np.eye(count + 1), wi=weights)
+    # Only a state that is read with a delay needs a past. Transposing keeps the roots, and may
+    # leave fewer such states.
+    lagged = np.sum([abs(J) for delay, J in parts if delay], axis=0)
+    if lagged.any(axis=1).sum() < lagged.any(axis=0).sum():
+        parts, lagged = [(delay, J.T) for delay, J in parts], lagged.T
+    kept = np.r_[np.ones(n, bool), np.tile(lagged.any(axis=0), count)]
     generator = np.kron(basis.derivative(nodes), np.eye(n))
     generator[:n] = sum(np.kron(basis(-delay), J) for delay, J in parts)
+    generator = generator[np.ix_(kept, kept)]
     roots = np.linalg.eigvals(generator)
     # Further left, the discretisation adds roots of its own.
     resolved = (abs(roots) * longest < count) & (roots.real * longest > -6)
@@ -218,6 +225,8 @@ def _polish(root: complex, parts: Parts) -> complex:
         if not 1e3 < abs(slope) < np.inf:  # a long step could reach another root
             break
         root -= 1 / slope
+        if abs(root * slope) > 1e12:  # the next step would be lost in rounding
+            break
     return root
 
 

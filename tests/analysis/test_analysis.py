@@ -7,7 +7,7 @@ import epilib
 from epilib.analysis import algebra
 from epilib.papers.seiqvr import SEIQVR
 
-from ..examples import LAGGED, SIR, TEXTBOOK
+from ..examples import LAGGED, SIR, TEXTBOOK, declare
 
 SOLVABLE = {name: case for name, case in TEXTBOOK.items() if case[2]}
 
@@ -85,6 +85,27 @@ def test_sobol_indices_of_a_weighted_sum():
 def test_the_rightmost_root_of_a_delay_equation_is_lamberts(k):
     root = epilib.eigenvalues(LAGGED.with_values(k=k), {"X": 0})[0]
     assert complex(root.real, abs(root.imag)) == pytest.approx(lambertw(-k), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "flows",
+    [
+        "S -> I: 2*S(t - 1); I ->: 3*I",  # one state is delayed
+        "S ->: 2*(S(t - 1) + I(t - 1)); S -> I: S; I -> S: 2*I",  # one equation has a delay
+    ],
+)
+def test_a_state_without_a_past_adds_its_own_root_to_lamberts(flows):
+    found = epilib.eigenvalues(declare(flows, {}), {"S": 0, "I": 0})
+    expected = np.sort_complex([-3, *(lambertw(-2, branch) for branch in range(-3, 3))])
+    for root in expected:
+        assert abs(found - root).min() < 1e-12
+    assert found[0].real == pytest.approx(expected[-1].real)
+
+
+def test_a_state_may_be_delayed_in_anothers_equation():
+    model = declare("S ->: 2*I; -> I: S(t - 1)", {})  # its roots solve z^2 = -2 exp(-z)
+    root = epilib.eigenvalues(model, {"S": 0, "I": 0})[0]
+    assert complex(root.real, abs(root.imag)) == pytest.approx(2 * lambertw(0.5**0.5 * 1j), 1e-12)
 
 
 def test_the_criteria_agree_with_the_roots_of_random_polynomials():
