@@ -99,6 +99,21 @@ class _Printer(PythonCodePrinter):
         ]
         return super()._print_Piecewise(sympy.Piecewise(*real, (sympy.nan, True)))
 
+    def _print_Mul(self, product: sympy.Expr) -> str:
+        """SymPy keeps n/49 as (1/49)*n, which is below 1 at n = 49."""
+        number, rest = product.as_coeff_Mul(rational=True)
+        if number.q == 1:
+            return super()._print_Mul(product)
+        return f"(({self._print(number.p * rest)})/{self._print(sympy.Integer(number.q))})"
+
+    def _print_Add(self, total: sympy.Expr, order: str | None = None) -> str:
+        """It also takes (n + 1)/49 apart, into terms that would each be rounded."""
+        divisors = [term.as_coeff_Mul(rational=True)[0].q for term in total.args]
+        common = math.lcm(*divisors)
+        if sum(q > 1 for q in divisors) < 2 or common >= 2**31:
+            return super()._print_Add(total, order)
+        return f"(({self._print(common * total)})/{common})"
+
     def _print_Pow(self, power: sympy.Pow, rational: bool = False) -> str:
         """Numba's x**-2 raises an error at zero, which a C function can only drop."""
         if power.exp.is_Integer and power.exp < -1:
