@@ -19,7 +19,7 @@ from ..model import Model
 from . import steady
 from .algebra import AlgebraWarning, within_patience
 from .infection import Infection, infection
-from .rates import Rates, parameters_of, rates_of, reached, tallies
+from .rates import REWRITE, Rates, parameters_of, rates_of, reached, tallies
 from .rest import Restless, System, scale_of, settle
 from .totals import state_with_totals
 
@@ -219,7 +219,7 @@ def check_unfed(model: Model, reading: Infection, point: Array) -> None:
         if np.isnan(rate) and {flow.source, flow.target} & {*reading.infected}:
             raise Refusal(
                 f"The flow {flow} is 0/0 without infection, as when the population dies out. So "
-                f"{model.name} has no disease-free state at which R0 is defined."
+                f"{model.name} has no disease-free state at which R0 is defined. {REWRITE}"
             )
         if flow.target in reading.infected and abs(rate) > 0:
             raise Refusal(

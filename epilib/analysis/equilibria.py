@@ -23,7 +23,7 @@ from .disease_free import (
     require_constant_rates,
 )
 from .infection import infection
-from .rates import parameters_of, rates_of
+from .rates import REWRITE, parameters_of, rates_of
 from .rest import System
 from .search import Landscape
 from .stability import Parts, bounding_sides, escape, jacobians, roots, sides_disagree
@@ -203,7 +203,9 @@ def _rows(model: Model, equations: Balance) -> tuple[list[list[float]], list[str
     if not len(land.weights) and np.isnan(system.slope(0 * land.scale)).any():
         notes.append("An empty population makes a rate 0/0, and is not listed.")
     if np.isnan(system.slope(np.where(ill, 0, land.scale))).any():
-        notes.append("A rate is 0/0 without infection, so no disease-free state is listed.")
+        notes.append(
+            f"A rate is 0/0 without infection, so no disease-free state is listed. {REWRITE}"
+        )
     return rows, notes
 
 

@@ -14,6 +14,10 @@ from ..model import Flow, Model
 
 Array = np.ndarray
 STEEP = 1e12  # stands for the infinite slope of a root at zero
+REWRITE = (
+    "If a rate divides by the infected, cancel them: write min(A + I, K)*A/(A + I) as "
+    "A*min(1, K/(A + I)), with K above 0."
+)
 
 
 class Rates:

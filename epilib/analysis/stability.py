@@ -14,7 +14,7 @@ from ..calculus import jacobian
 from ..checks import Caveat, Refusal
 from ..expressions import TIME, undelayed
 from ..model import Model
-from .rates import STEEP, nudges, parameters_of, rates_of
+from .rates import REWRITE, STEEP, nudges, parameters_of, rates_of
 
 Array = np.ndarray
 Parts = list[tuple[float, Array]]
@@ -72,7 +72,8 @@ def eigenvalues(model: Model, point: Any) -> Array:
     parts = jacobians(model, x)
     if not all((abs(J) < STEEP / 2).all() for _, J in parts):  # other flows shift a steep slope
         raise Refusal(
-            f"The Jacobian is not finite at {at}; a rate divides by zero there, or has a power below 1."
+            f"The Jacobian is not finite at {at}; a rate divides by zero there, or has a power "
+            f"below 1. {REWRITE}"
         )
     if corner := rates_of(model).corner(x, parameters_of(model)):
         if sides_disagree(model, x):

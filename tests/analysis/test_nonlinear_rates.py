@@ -157,6 +157,15 @@ def test_a_disease_free_state_that_is_left_out_is_noted(monkeypatch):
     assert any("0/0 without infection" in note for note in table.attrs["notes"])
 
 
+def test_a_rate_that_is_zero_over_zero_is_refused_with_a_rewrite_that_works():
+    model = model_with(f"{LATENT}; E -> R: r*min(E + I, K)*E/(E + I)")
+    for work in (r0, lambda model: epilib.eigenvalues(model, HEALTHY)):
+        with pytest.raises(ValueError, match=r"as A\*min\(1, K/\(A \+ I\)\)"):
+            work(model)
+    rewritten = model_with(f"{LATENT}; E -> R: r*E*min(1, K/(E + I))")
+    assert r0(rewritten) == pytest.approx(0.5 * 0.25 / 0.46 / 0.11)
+
+
 def effective(model, states):
     [number] = epilib.effective_reproduction_number(model, pd.DataFrame(states, [0.0]))
     return number
