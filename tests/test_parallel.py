@@ -21,12 +21,12 @@ from .examples import SCHOOL, SIR
 
 
 def everything(**options):
-    noisy = {"noise": 0.1, "step": 0.05, "paths": 40_000, "seed": 1}
+    noisy = {"noise": 0.1, "step": 0.05, "paths": 40_960, "seed": 1, "keep": 1500, "group": 256}
     runs = epilib.ensemble(SIR, range(15), "milstein", **noisy, **options)
     jumps = epilib.ensemble(SIR, range(15), "gillespie", paths=1000, seed=1, **options)
     swept = epilib.sweep(SIR, range(15), {"beta": np.linspace(1, 2, 200)}, **options)
     fitted = epilib.fit(SIR, SCHOOL, "I", {"beta": (0, 5), "gamma": (0, 2)}, **options)
-    parts = runs.mean, runs.std, jumps.mean, swept, fitted.starts
+    parts = runs.mean, runs.std, runs.samples, runs.group_means, jumps.mean, swept, fitted.starts
     return np.concatenate([np.ravel(part) for part in parts])
 
 

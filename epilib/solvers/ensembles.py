@@ -67,7 +67,7 @@ class Ensemble:
 @dataclass
 class _Summary:
     count: int
-    moments: Array  # [time, (mean, squared deviations, minimum), state]
+    moments: Array  # [(mean, squared deviations, minimum), time, state]
     extinct: Array
 
     def add(self, other: "_Summary") -> None:
@@ -80,12 +80,12 @@ class _Summary:
 def _pool(into: Array, count: int, other: Array, added: int) -> None:
     """Pool two samples' moments without the cancellation that sums of squares suffer."""
     share = added / (count + added)
-    for row in range(into.shape[0]):
-        for i in range(into.shape[2]):
-            gap = other[row, 0, i] - into[row, 0, i]
-            into[row, 0, i] += gap * share
-            into[row, 1, i] += other[row, 1, i] + gap * gap * count * share
-            into[row, 2, i] = min(into[row, 2, i], other[row, 2, i])
+    into, other = into.reshape(3, -1), other.reshape(3, -1)
+    for i in range(into.shape[1]):
+        gap = other[0, i] - into[0, i]
+        into[0, i] += gap * share
+        into[1, i] += other[1, i] + gap * gap * count * share
+        into[2, i] = min(into[2, i], other[2, i])
 
 
 @dataclass(frozen=True)
@@ -102,8 +102,15 @@ class _Job:
     random: Mapping[str, Any]
 
     def empty(self) -> _Summary:
-        moments = np.zeros((self.times, 3, len(self.model.states)))
+        moments = np.zeros((3, self.times, len(self.model.states)))
         return _Summary(0, moments, np.zeros(self.times, np.int64))
+
+    def room(self, first: int, count: int) -> tuple[Array, Array]:
+        """Arrays for the kept paths and the groups' means, among `count` paths from `first` on."""
+        shape = self.times, len(self.model.states)
+        kept = min(max(self.keep - first, 0), count)
+        groups = count // self.group if self.group else 0
+        return np.empty((kept, *shape)), np.zeros((groups, *shape))
 
     def draw(self, block: int) -> Array:
         """The random parameters of a block of paths."""
@@ -116,13 +123,13 @@ class _Job:
         return np.concatenate(rows, dtype=float)
 
 
-def _run_task(job: _Job, first: int) -> tuple[_Summary, Array, Array]:
+def _run_task(job: _Job, task: tuple[int, Any]) -> tuple[_Summary, Array, Array]:
+    first, into = task
     model, count = job.model, min(job.size, job.paths - first)
+    kept, means = into or job.room(first, count)
     advance = diffuse if job.step else jump
     f = lane_derivatives(model, tuple(job.random)) if job.step else flow_rates(model)
     start = np.array([*model.states.values()])
-    kept = np.empty((min(max(job.keep - first, 0), count), job.times, start.size))
-    means = np.zeros((count // job.group if job.group else 0, job.times, start.size))
     total, block = job.empty(), job.empty()
     for i, state in enumerate(streams(job.seed, first // LANES, math.ceil(count / LANES))):
         block.count = min(LANES, count - i * LANES)
@@ -138,8 +145,24 @@ def _run_task(job: _Job, first: int) -> tuple[_Summary, Array, Array]:
             raise failure(status, t, job.step)
         total.add(block)
         if job.group:
-            means[i * LANES // job.group] += block.moments[:, 0] * (LANES / job.group)
+            means[i * LANES // job.group] += block.moments[0] * (LANES / job.group)
     return total, kept, means
+
+
+def _run(job: _Job, executor: Executor | None, progress: Progress) -> tuple[_Summary, Array, Array]:
+    total, (samples, group_means) = job.empty(), job.room(0, job.paths)
+    places, group = {}, job.group or 1
+    for first in range(0, job.paths, job.size):
+        end = first + job.size
+        places[first] = samples[first:end], group_means[first // group : end // group]
+    # Our own threads write in place; an executor's workers may share no memory with us.
+    tasks = [(first, None if executor else place) for first, place in places.items()]
+    results = run_tasks(functools.partial(_run_task, job), tasks, executor, progress, "ensemble")
+    for place, (part, kept, means) in zip(places.values(), results, strict=True):
+        total.add(part)
+        if executor:
+            place[0][:], place[1][:] = kept, means
+    return total, samples, group_means
 
 
 def _noise(model: Model, noise: Any) -> Array:
@@ -266,16 +289,9 @@ def ensemble(
         plan = *scheme, single, tables[0], knots, pieces, periods, outputs, infected
 
     job = _Job(model, plan, step, times.size, paths, keep, size, group or 0, seed, random)
-    total, firsts = job.empty(), range(0, paths, size)
-    samples, group_means = np.empty((keep, times.size, n)), np.empty((groups, times.size, n))
-    results = run_tasks(functools.partial(_run_task, job), firsts, executor, progress, "ensemble")
-    for first, (part, kept, means) in zip(firsts, results, strict=True):
-        total.add(part)
-        samples[first : first + size] = kept
-        if group:
-            group_means[first // group : (first + size) // group] = means
-    mean = as_frame(model, times, total.moments[:, 0].copy())
-    std = as_frame(model, times, np.sqrt(total.moments[:, 1] / max(paths - 1, 1)))
+    total, samples, group_means = _run(job, executor, progress)
+    mean = as_frame(model, times, total.moments[0].copy())
+    std = as_frame(model, times, np.sqrt(total.moments[1] / max(paths - 1, 1)))
     extinct = pd.Series(total.extinct / paths, mean.index, name="extinct")
-    lowest = report_negative(total.moments[:, 2].min(axis=0), model.states, 0.0, negative)
+    lowest = report_negative(total.moments[2].min(axis=0), model.states, 0.0, negative)
     return Ensemble(mean, std, extinct, samples, group_means, lowest, paths, seed)

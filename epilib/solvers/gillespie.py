@@ -96,7 +96,7 @@ def jump(
                 paths[i * LANES + k] = x[i]
         row = outputs[knot]
         if row >= 0:
-            tally(paths, live, infected, moments[row], counts[row:])
+            tally(paths, live, infected, moments[:, row], counts[row:])
             for k in range(kept.shape[0]):
                 for i in range(n):
                     kept[k, row, i] = paths[i * LANES + k]

@@ -124,7 +124,7 @@ def _block(
                 _step(f, scheme, t + j * h, h, p, z, noise, work)
         row = outputs[knot]
         if row >= 0:
-            if not tally(x, live, infected, moments[row], counts[row:]):
+            if not tally(x, live, infected, moments[:, row], counts[row:]):
                 return DIVERGED, knots[knot]
             for k in range(kept.shape[0]):
                 for i in range(noise.size):

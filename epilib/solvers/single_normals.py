@@ -56,21 +56,18 @@ def on_circle(radius: Any, bits: Any) -> tuple[Any, Any]:
     return radius * angle * _horner(_SIN, square), radius * _horner(_COS, square)
 
 
-@piece(forceinline=False)
-def _fill_bits(state: Array, pair: Array) -> None:
+@piece(forceinline=False, fastmath=False)
+def _box_muller(state: Array, out: Array) -> None:
+    """Two rows of normals. The processor overlaps the turns of a short loop, so there are three."""
+    pair = state[4 * LANES :]
     for k in range(LANES):
         a, b, c, d = state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k]
-        pair[k], a, b, c, d = next_bits(a, b, c, d)
-        pair[LANES + k], a, b, c, d = next_bits(a, b, c, d)
+        first, a, b, c, d = next_bits(a, b, c, d)
+        second, a, b, c, d = next_bits(a, b, c, d)
         state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k] = a, b, c, d
-
-
-@piece(forceinline=False, fastmath=False)
-def _box_muller(pair: Array, out: Array) -> None:
+        pair[k], pair[LANES + k] = reinterpret(np.sqrt(squared_radius(first))), second
     for k in range(LANES):
-        pair[k] = reinterpret(squared_radius(pair[k]))
-    for k in range(LANES):
-        sine, cosine = on_circle(np.sqrt(reinterpret(pair[k])), pair[LANES + k])
+        sine, cosine = on_circle(reinterpret(pair[k]), pair[LANES + k])
         pair[k], pair[LANES + k] = reinterpret(sine), reinterpret(cosine)
     for k in range(2 * LANES):  # apart, since one double in a loop halves the width of its vectors
         out[k] = reinterpret(pair[k])
@@ -80,5 +77,4 @@ def _box_muller(pair: Array, out: Array) -> None:
 def fill_single_normals(words: Array, out: Array) -> None:
     """As `fill_normals`. Of the rows of 32-bit `words`, four are the state and two are scratch."""
     for row in range(0, out.size, 2 * LANES):
-        _fill_bits(words, words[4 * LANES :])
-        _box_muller(words[4 * LANES :], out[row : row + 2 * LANES])
+        _box_muller(words, out[row : row + 2 * LANES])
