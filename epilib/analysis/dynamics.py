@@ -14,34 +14,37 @@ from ..parallel import Progress, run_tasks, stop_flag
 from ..recall import recalled
 from ..solvers.maps import Map, compile_map, iterate
 from ..solvers.status import OK
-from ..solvers.tangents import is_smooth, on_joint_corner, stretch
+from ..solvers.tangents import ORBITS, is_smooth, on_joint_corner, stretch
 from ..solvers.trajectories import value_rows
 
 Array = np.ndarray
 BATCHES = 20
 
 
-def _settle(wanted: Array, f: int, x: Array, p: Array, out: Array) -> int:
-    return iterate(f, x, p[None], np.empty(0, np.int64), wanted, (0.0, 1.0), out, stop_flag())[0]
+def _settle(wanted: Array, f: int, starts: Array, inputs: Array, out: Array) -> None:
+    for x, p, kept in zip(starts, inputs, out, strict=True):
+        clock, never = (0.0, 1.0), np.empty(0, np.int64)
+        if iterate(f, x, p[None], never, wanted, clock, kept, stop_flag())[0] != OK:
+            kept[:] = np.nan
 
 
-def _stretch(smooth: bool, skip: int, length: int, f: int, x: Array, p: Array, out: Array) -> int:
-    """out gets the growth in each batch, and then whether the orbit ends on a joint corner."""
-    x = x.copy()
-    status = stretch(f, x, p, smooth, skip, length, out[:BATCHES], stop_flag())
-    out[BATCHES] = not smooth and on_joint_corner(f, x, p)
-    return status
+def _stretch(smooth: bool, steps: Array, f: int, starts: Array, inputs: Array, out: Array) -> None:
+    """A row of out gets the growth in each batch, and then whether it ends on a joint corner."""
+    x, p, growth = starts.T.copy(), inputs.T.copy(), np.empty((len(steps), len(starts)))
+    stretch(f, x, p, smooth, steps, growth, stop_flag())
+    out[:, :BATCHES] = growth[1:].T / steps[1:]
+    out[:, BATCHES] = False if smooth else on_joint_corner(f, x, p)
 
 
 def _each_orbit(
     system: Map,
     values: Mapping[str, Any] | None,
-    work: Callable[[int, Array, Array, Array], int],
+    work: Callable[[int, Array, Array, Array], None],
     shape: tuple[int, ...],
     progress: Progress,
     tangent: bool = False,
 ) -> tuple[pd.DataFrame, Array]:
-    """Run `work(f, start, parameters, out)` for each of `values`; an escaped orbit leaves NaN."""
+    """Run `work(f, starts, inputs, out)` on parts of `values`; an escaped orbit leaves NaN."""
     base, n = system.values, len(system.states)
     rows = np.array([[*base.values()]], float)
     if values is not None:
@@ -49,16 +52,21 @@ def _each_orbit(
     checks.fits_in_memory(4.0 * len(rows) * math.prod(shape), "This diagram", "Keep fewer steps.")
 
     def follow() -> tuple[Array, Array]:
-        f, inputs = compile_map(system, rows[:, n:], tangent)
-        out = np.empty((len(rows), *shape))
+        size, filled = math.ceil(len(rows) / 64), rows
+        if tangent:  # a few orbits are quicker one by one; spare lanes repeat the first rows
+            size = ORBITS if len(rows) > ORBITS // 4 else 1
+            filled = np.resize(rows, (size * math.ceil(len(rows) / size), len(base)))
+        f, inputs = compile_map(system, filled[:, n:], size if tangent else 0)
+        out = np.empty((len(filled), *shape))
 
-        def task(part: Array) -> list[bool]:
-            return [work(f, rows[i, :n], inputs[i], out[i]) != OK for i in part]
+        def task(part: slice) -> None:
+            work(f, filled[part, :n], inputs[part], out[part])
 
-        parts = np.array_split(np.arange(len(rows)), min(len(rows), 64))
-        escaped = np.concatenate(list(run_tasks(task, parts, None, progress)))
+        parts = [slice(first, first + size) for first in range(0, len(rows), size)]
+        list(run_tasks(task, parts, None, progress))
+        escaped = np.isnan(out).reshape(len(out), -1).any(axis=1)
         out[escaped] = np.nan
-        return escaped, out
+        return escaped[: len(rows)], out[: len(rows)]
 
     escaped, out = recalled((work, system.update, list(base), rows), follow)
     table = pd.DataFrame(rows, columns=list(base))[[] if values is None else list(values)]
@@ -130,7 +138,8 @@ def lyapunov_exponents(
     [-0.7, 0.5]
     """
     length = checks.whole("steps", steps, BATCHES) // BATCHES
-    work = functools.partial(_stretch, is_smooth(system), checks.whole("skip", skip, 0), length)
+    batches = np.array([checks.whole("skip", skip, 0), *[length] * BATCHES])
+    work = functools.partial(_stretch, is_smooth(system), batches)
     table, out = _each_orbit(system, values, work, (BATCHES + 1,), progress, tangent=True)
     growth, cornered = out[:, :BATCHES], np.flatnonzero(out[:, BATCHES] == 1)
     if cornered.size:

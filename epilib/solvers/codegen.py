@@ -27,6 +27,7 @@ from .cache import c_function, piece
 LANES = 128  # paths advanced together; six states of them stay in the first-level cache
 CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_double, *[ctypes.c_void_p] * 4)
 _FACTORIALS = np.array([math.factorial(n) for n in range(16)], float)
+_LOG_2_HEAD, _LOG_2_TAIL = 0.693145751953125, 1.4286068203094173e-06  # n times the first is exact
 _ARGUMENTS = (numba.float64, *[numba.types.CPointer(numba.float64)] * 4)
 
 
@@ -61,7 +62,26 @@ reinterpret: Any = intrinsic(_bitcast)
 
 
 @piece
-def exprel(z: float, k: int) -> float:
+def exponential(z: float) -> float:
+    """exp(z) as 2ⁿ·exp(r) with a small r. Unlike the C library's, it can become vector code."""
+    z = -746.0 if z < -746 else 710.0 if z > 710 else z
+    n = np.floor(z * (1 / math.log(2)) + 0.5)
+    r = z - n * _LOG_2_HEAD - n * _LOG_2_TAIL
+    total = 0.0
+    for power in range(13, -1, -1):
+        total = total * r + 1 / _FACTORIALS[power]
+    half = np.floor(n / 2)  # 2ⁿ itself may be out of range
+    return total * _power_of_two(half) * _power_of_two(n - half)
+
+
+@piece
+def _power_of_two(n: float) -> float:
+    """Adding 2⁵² leaves a whole number in the lowest bits, from where it moves to the exponent's."""
+    return reinterpret(reinterpret(n + (2.0**52 + 1023)) << np.uint64(52))
+
+
+@piece
+def exprel(z: float, k: int, exp_z: float) -> float:
     """The k-th derivative of (exp(z) - 1)/z, by its series near the removable singularity."""
     if abs(z) < 0.5:
         even = odd = 0.0  # two short sums, which the processor advances side by side
@@ -69,9 +89,9 @@ def exprel(z: float, k: int) -> float:
             even = even * (z * z) + 1 / (_FACTORIALS[n] * (n + k + 1))
             odd = odd * (z * z) + 1 / (_FACTORIALS[n + 1] * (n + k + 2))
         return even + z * odd
-    value = (math.exp(z) - 1) / z
+    value = (exp_z - 1) / z
     for n in range(1, k + 1):
-        value = (math.exp(z) - n * value) / z
+        value = (exp_z - n * value) / z
     return value
 
 
@@ -132,7 +152,7 @@ class _Printer(PythonCodePrinter):
         return f"({at_zero} if {x} == 0 else (np.sign({x}) + 1)/2)"
 
     def _print_exprel(self, expression: sympy.Expr) -> str:
-        return "exprel({}, {})".format(*map(self._print, expression.args))
+        return "exprel({0}, {1}, math.exp({0}))".format(*map(self._print, expression.args))
 
 
 def compile_function(
@@ -142,12 +162,13 @@ def compile_function(
     z: Sequence[sympy.Expr] = (),
     lanes: int = 0,
     apart: bool = False,
+    own_exp: bool = False,
 ) -> int:
     """Compile `outputs` and return the function's address.
 
     With `lanes`, each entry of x, z and out is a row of so many paths, and the loop over the
     paths becomes vector instructions. If they are `apart`, so is each entry of p, and z is a row of
-    their times.
+    their times. A loop with exp becomes vectors only with `own_exp`, whose last digit may differ.
     """
 
     def slot(array: str, i: int) -> str:
@@ -168,6 +189,8 @@ def compile_function(
     if lanes:
         body = [f"for k in range({lanes}):", *(f"    {line}" for line in body)]
     source = "\n    ".join([f"def f({TIME}, x, p, z, out):", *load["p"], *body])
+    if own_exp:
+        source = source.replace("math.exp(", "exponential(")
     # Paths that share a divisor may share its reciprocal. Elsewhere we divide, so that a run of a
     # sweep rounds as a single solve does.
     return _compile(source, reciprocals=bool(lanes) and not apart).address
@@ -177,7 +200,7 @@ def compile_function(
 def _compile(source: str, reciprocals: bool) -> Any:
     name = f"epilib_generated_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     module = sys.modules.setdefault(name, types.ModuleType(name))
-    module.__dict__.update(math=math, np=np, exprel=exprel)
+    module.__dict__.update(math=math, np=np, exprel=exprel, exponential=exponential)
     exec(source, module.__dict__)
     return c_function(module.f, _ARGUMENTS, {"contract", "arcp"} if reciprocals else {"contract"})
 

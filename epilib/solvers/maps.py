@@ -161,19 +161,20 @@ def _jacobian(update: sympy.ImmutableMatrix, states: tuple[str, ...]) -> sympy.I
     return jacobian(update, [sympy.Symbol(name) for name in states])
 
 
-def compile_map(system: Map, parameters: Array, tangent: bool = False) -> tuple[int, Array]:
+def compile_map(system: Map, parameters: Array, tangents: int = 0) -> tuple[int, Array]:
     """The address of the update, and the input that it takes for each row of `parameters`.
 
-    With `tangent`, the update is followed by the Jacobian, row by row.
+    To follow so many `tangents` at once, each input and result is a row of that length, and the
+    Jacobian comes after the update, entry by entry.
     """
     names = tuple(system.states), tuple(system.parameters)
     try:
-        f, prepare, count = _compile_map(system.update, *names, tangent)
+        f, prepare, count = _compile_map(system.update, *names, tangents)
     except (NotImplementedError, NumbaError) as error:
         used = sorted({type(f).__name__ for f in system.update.atoms(sympy.Function)})
         used += ["the imaginary unit"] * system.update.has(sympy.I)
         raise Refusal(
-            f"The map's {'Jacobian' if tangent else 'update'} cannot be compiled. It uses "
+            f"The map's {'Jacobian' if tangents else 'update'} cannot be compiled. It uses "
             f"{', '.join(used)}; write it with real elementary functions."
         ) from error
     table = np.hstack([parameters, np.empty((len(parameters), count))])
@@ -188,14 +189,15 @@ def _compile_map(
     update: sympy.ImmutableMatrix,
     states: tuple[str, ...],
     parameters: tuple[str, ...],
-    tangent: bool,
+    tangents: int,
 ) -> tuple[int, int, int]:
     """A power such as h^α would cost half of every step, so a second function works it out once."""
-    outputs = sympy.Tuple(*update, *(_jacobian(update, states) if tangent else ()))
+    outputs = sympy.Tuple(*update, *(_jacobian(update, states) if tangents else ()))
     x, p = ([sympy.Symbol(name) for name in part] for part in (states, parameters))
     powers = [power for power in outputs.atoms(sympy.Pow) if not power.exp.is_Integer]
     constants = [power for power in sympy.ordered(powers) if not power.has(*x)]
-    f = compile_function(outputs, x, [*p, *constants])
+    many = tangents > 0
+    f = compile_function(outputs, x, [*p, *constants], lanes=tangents, apart=many, own_exp=many)
     return f, compile_function(constants, [], p) if constants else 0, len(constants)
 
 

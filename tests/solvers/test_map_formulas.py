@@ -1,9 +1,12 @@
 """What a map's formulas give where rounding or an empty class could spoil them."""
 
+import numba
 import numpy as np
+import pytest
 import sympy
 
 import epilib
+from epilib.solvers.codegen import exponential
 
 
 def test_a_division_by_a_whole_number_rounds_as_integers_do():
@@ -13,3 +16,26 @@ def test_a_division_by_a_whole_number_rounds_as_integers_do():
     orbit = epilib.Map(dict.fromkeys("nwxyz", 0), {}, update).orbit(1000).to_numpy()
     expected = [[(a * k + b) // c for a, b, c in ratios] for k in range(1000)]
     np.testing.assert_array_equal(orbit[1:, 1:], expected)
+
+
+def test_the_exponential_for_vectors_is_right_to_the_last_digit_but_one():
+    sizes = np.r_[0, np.geomspace(1e-18, 708, 500), np.random.default_rng(0).uniform(0, 9, 2000)]
+    ends = [709.78, 709.79, 1e300, np.inf, -720, -745, -746, -1e300, -np.inf, np.nan]
+    ours = numba.njit(lambda z: exponential(z))
+    with np.errstate(over="ignore"):
+        for z in np.r_[sizes, -sizes, ends]:
+            assert ours(z) == pytest.approx(np.exp(z), rel=4e-16, abs=5e-324, nan_ok=True)
+
+
+@pytest.mark.parametrize("guard", [lambda value: value, lambda value: sympy.Max(value, -9)])
+def test_an_exponent_does_not_depend_on_the_other_rows(guard):
+    x, y, r = sympy.symbols("x y r")
+    ricker = epilib.Map({"x": 0.3, "y": 1}, {"r": 3}, [x * sympy.exp(r * (1 - y)), guard(x)])
+    rates = np.r_[np.linspace(0.5, 1.6, 36), 1e3, -3]  # stable, closed curves, chaos, escapes
+    together = epilib.lyapunov_exponents(ricker, {"r": rates}, steps=2000)
+    assert 0 < together["escaped"].sum() < 10
+    for i, rate in enumerate(rates):
+        alone = epilib.lyapunov_exponents(ricker, {"r": [rate]}, steps=2000)
+        np.testing.assert_array_equal(alone.iloc[0].astype(float), together.iloc[i].astype(float))
+    # At the stable point the eigenvalues are a complex pair, whose product is r.
+    assert together["exponent"][0] == pytest.approx(np.log(0.5) / 2, abs=1e-3)
