@@ -154,8 +154,9 @@ def run_here(jobs: list[Job], workers: int | None, finished: Callable[[Job, Resu
                     done += len(execution.job.notebook.cells)
                     announce(execution.job, result)
                     finished(execution.job, result)
-                bar.set_postfix_str(", ".join(run.job.label for run in running), refresh=False)
-                bar.update(done + sum(execution.cell for execution in running) - bar.n)
+                if not bar.disable:
+                    bar.set_postfix_str(", ".join(run.job.label for run in running), refresh=False)
+                    bar.update(done + sum(execution.cell for execution in running) - bar.n)
         except KeyboardInterrupt:
             places = [f"{run.job.label} was interrupted {run.place}" for run in running]
             raise KeyboardInterrupt("\n".join(places)) from None

@@ -18,9 +18,11 @@ BLAS_THREADS = ("OMP", "OPENBLAS", "MKL")
 GRACE_SECONDS = 0.7
 # SymPy and Matplotlib make millions of objects that last. Python would search them for garbage
 # again and again, and several times more on its way out.
-CONFIGURATION = """import atexit, gc
+CONFIGURATION = """import gc
 gc.set_threshold(100_000, 5, 5)
-atexit.register(gc.freeze)
+get_config().InteractiveShellApp.exec_lines = [
+    "__import__('atexit').register(__import__('gc').freeze)"  # after IPython's, so it runs first
+]
 """
 
 
