@@ -246,7 +246,8 @@ def ensemble(
     keep = min(checks.whole("keep", keep, 0), paths)
     seed = checks.whole("seed", np.random.SeedSequence().entropy if seed is None else seed, 0)
     # Tasks are cut by the request alone, so no number of workers can change a digit.
-    size = LANES * min(max(paths // (16 * LANES), 1), 8)
+    blocks = paths // LANES
+    size = LANES * max(1, min(blocks // 16, 8), min(blocks // 64, 32))
     if group is not None:
         group = checks.whole("group", group)
         if group % LANES or paths % group:

@@ -19,7 +19,7 @@ GRACE_SECONDS = 0.7
 # SymPy and Matplotlib make millions of objects that last. Python would search them for garbage
 # again and again, and several times more on its way out.
 CONFIGURATION = """import gc
-gc.set_threshold(100_000, 5, 5)
+gc.set_threshold(100_000, 50, 5)
 get_config().InteractiveShellApp.exec_lines = [
     "__import__('atexit').register(__import__('gc').freeze)"  # after IPython's, so it runs first
 ]
