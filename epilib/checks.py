@@ -93,7 +93,7 @@ def mapping(name: str, value: Any, example: str) -> dict[str, Any]:
 
 def known(kind: str, name: Any, choices: Iterable[str], where: str = "") -> str:
     """Return `name` if it is one of `choices`; otherwise point to the nearest."""
-    choices = list(choices)
+    choices = tuple(choices)
     if name in choices:
         return name
     place = f" in {where}" if where else ""

@@ -62,23 +62,49 @@ def first_step(x: Array, slope: Array, times: Array, rtol: float, atol: float) -
 
 
 @piece
+def stage_point(s: int, x: float, h: float, k: Array, i: int) -> float:
+    """The value of state i at which stage s takes its slope."""
+    total = 0.0  # from zero, the compiler has only one way to fuse the products
+    for j in range(s - 1):
+        total += A[s, j] * k[j, i]
+    if s == 6:  # the step's result, which is rounded only once
+        return x + h * (total + A[s, s - 1] * k[s - 1, i])
+    return (x + h * total) + (h * A[s, s - 1]) * k[s - 1, i]  # little waits for the newest slope
+
+
+@piece
+def scaled_error(x: float, y: float, h: float, k: Array, i: int, rtol: float, atol: float) -> float:
+    """The error of state i in its step from x to y, in tolerances."""
+    total = 0.0
+    for s in range(7):
+        total += E[s] * k[s, i]
+    return total * (h / (atol + rtol * max(abs(x), abs(y))))
+
+
+@piece
+def _place(i: int) -> Any:
+    """Where state i begins in a recorded step. Unsigned, it spares the test for a negative index."""
+    return np.uint32(2 + 5 * i)
+
+
+@piece
 def _record(row: Array, t: float, h: float, x: Array, k: Array) -> None:
     """Store a step as its start, its length and five coefficients a state."""
     row[0], row[1] = t, h
     for i in range(x.size):
-        row[2 + 5 * i] = x[i]
+        row[_place(i)] = x[i]
         for power in range(4):
             total = 0.0
             for stage in range(7):
                 if P[stage, power]:  # settled when this is compiled
                     total += P[stage, power] * k[stage, i]
-            row[3 + 5 * i + power] = h * total
+            row[_place(i) + 1 + power] = h * total
 
 
 @piece
 def _value(row: Array, i: int, s: float) -> float:
     """State i, a share s of the way through a recorded step."""
-    c = 2 + 5 * i
+    c = _place(i)
     return row[c] + s * (row[c + 1] + s * (row[c + 2] + s * (row[c + 3] + s * row[c + 4])))
 
 
@@ -112,10 +138,7 @@ def _stage(
 ) -> None:
     k, y, z = work
     for i in range(x.size):
-        total = 0.0  # from zero, the compiler has only one way to fuse the products
-        for j in range(s):
-            total += A[s, j] * k[j, i]
-        y[i] = x[i] + h * total
+        y[i] = stage_point(s, x[i], h, k, i)
     if z.size:
         _look_back(t + C[s] * h, t + h / 2, y, memory, newest, z)
     call(f, t + C[s] * h, y, p, z, k[s])
@@ -198,12 +221,9 @@ def _advance(
                         break
             error = top = 0.0
             for i in range(n):
-                total = 0.0
-                for s in range(7):
-                    total += E[s] * k[s, i]
-                error += (h * total / (atol + rtol * max(abs(x[i]), abs(y[i])))) ** 2
+                error += scaled_error(x[i], y[i], h, k, i, rtol, atol) ** 2
                 top += abs(y[i])
-            error /= n
+            error *= 1 / n
             if not (error <= 1 and change < 0.1):  # a NaN is rejected too
                 h *= max(0.2, safe_factor(error)) if 1 < error < math.inf else 0.3
                 growth = 1.0

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .adaptive import A, C, E, P, first_step, safe_factor
+from .adaptive import C, P, first_step, safe_factor, scaled_error, stage_point
 from .cache import kernel, piece
 from .codegen import call
 from .status import HUGE, OK, STALLED
@@ -34,10 +34,7 @@ def _spread(flat: Array) -> None:
 @piece
 def _stage(s: int, f: int, t: Array, h: Array, x: Array, y: Array, k: Array, z: Array) -> None:
     for m in range(x.size):
-        total = 0.0
-        for j in range(s):
-            total += A[s, j] * k[j, m]
-        y[m] = x[m] + h[m] * total
+        y[m] = stage_point(s, x[m], h[m], k, m)
     clock = z[-WIDTH:]
     for w in range(t.size):
         clock[w] = t[w] + C[s] * h[w]
@@ -49,10 +46,7 @@ def _errors(h: Array, x: Array, y: Array, k: Array, limits: Any, gaps: Array, er
     """Leave each lane's mean squared error, in tolerances, in the first row. Divergence is infinite."""
     rtol, atol, n = limits[0], limits[1], x.size // WIDTH
     for m in range(x.size):
-        total = 0.0
-        for s in range(7):
-            total += E[s] * k[s, m]
-        gap = h[m] * total / (atol + rtol * max(abs(x[m]), abs(y[m])))
+        gap = scaled_error(x[m], y[m], h[m], k, m, rtol, atol)
         gaps[m] = gap if abs(y[m]) < HUGE / n else math.inf
         error[m] = 0.0
     for first in range(0, x.size, WIDTH):  # in the order of a single solve, to round as it does
@@ -60,7 +54,7 @@ def _errors(h: Array, x: Array, y: Array, k: Array, limits: Any, gaps: Array, er
         for w in range(row.size):
             error[w] += row[w] ** 2
     for w in range(WIDTH):
-        error[w] /= n
+        error[w] *= 1 / n
 
 
 @piece

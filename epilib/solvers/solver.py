@@ -28,7 +28,7 @@ Array = np.ndarray
 Course = tuple[Array, Array] | None  # switching times, and table[run, period, parameter]
 METHODS = ("adaptive", *IMPLICIT, *SCHEMES, "conformable", "caputo")
 BRIEF = 1e6  # steps times states that pass too quickly to need interrupting
-_NO_LAGS, _NO_DELAYS = np.empty(0, np.int64), np.empty(0)
+_NO_LAGS, _NO_DELAYS, _ONE_PERIOD = np.empty(0, np.int64), np.empty(0), np.zeros(1, np.int64)
 
 
 def output_times(times: Any) -> Array:
@@ -206,14 +206,17 @@ class Solver:
 
     def solve(self) -> Array:
         """The model's own run. A long one moves to a thread, where it can be interrupted."""
-        if self.ordinary:  # most runs need none of the care that `run` takes
-            plan, f = self._plan(self.row, *self._course(self.row)), derivatives(self.model, False)
-            out, status = np.empty((1, self.times.size, len(self.model.states))), np.zeros((1, 2))
-            memory = _NO_LAGS, _NO_DELAYS, plan[0], 0
-            dormand_prince(f, *plan, self._brief_limits(), *memory, out, status, stop_flag())
+        plain = self.ordinary and not (self.model.changes or self.forced)
+        if plain:  # most runs need none of the care that `run` takes
+            n, times, f = len(self.model.states), self.times, derivatives(self.model, False)
+            start, table = self.row[:, :n], self.row[None, :, n:]
+            out, status = np.empty((1, times.size, n)), np.zeros((1, 2))
+            course = times, times[-1:], _ONE_PERIOD, self._brief_limits()
+            memory = _NO_LAGS, _NO_DELAYS, start, 0
+            dormand_prince(f, start, table, *course, *memory, out, status, stop_flag())
             if status[0, 0] == OK:
                 return out[0]
-        if not self.ordinary or status[0, 0] != TOO_LONG:
+        if not plain or status[0, 0] != TOO_LONG:
             out, status = self.run(self.row, brief=True)
         if status[0, 0] == TOO_LONG:
             ((out, status),) = run_tasks(self.run, [self.row], label="simulate")

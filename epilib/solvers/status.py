@@ -3,8 +3,6 @@
 import warnings
 from collections.abc import Iterable
 
-import numpy as np
-
 from .. import checks
 
 OK, DIVERGED, STALLED, STIFF, TOO_LONG, STOPPED, UNDEFINED, NEGATIVE_RATE = range(8)
@@ -59,11 +57,11 @@ def failure(status: int, time: float, step: float | None, context: str = "") -> 
 
 
 def report_negative(
-    lowest: np.ndarray, names: Iterable[str], slack: float, policy: str
+    lowest: Iterable[float], names: Iterable[str], slack: float, policy: str
 ) -> dict[str, float]:
     """Report, as `policy` says, the states whose lowest value is under -slack."""
     checks.known("choice for negative", policy, ("warn", "allow", "raise"))
-    found = {k: v for k, v in zip(names, lowest.tolist(), strict=False) if v < -slack}
+    found = {k: float(v) for k, v in zip(names, lowest, strict=False) if v < -slack}
     if found and policy != "allow":
         message = (
             f"Negative states: {', '.join(f'{k} fell to {v:.4g}' for k, v in found.items())}. "

@@ -154,7 +154,7 @@ def simulate(
         notes["history"] = solver.past()
         for message in caveats(model, notes["history"]):
             warnings.warn(message, checks.Caveat, stacklevel=2)
-    lowest = out.min(axis=0) if least < 0 else np.empty(0)
+    lowest = out.min(axis=0) if least < 0 else ()
     if found := report_negative(lowest, model.states, _slack(solver), negative):
         notes["negative"] = found
     if not frame:
