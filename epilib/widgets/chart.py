@@ -1,6 +1,7 @@
 """A panel's live plots, which Plotly draws in the browser from the numbers alone."""
 
 import html
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +9,6 @@ import ipywidgets
 import numpy as np
 
 from .artists import Drawing, Sketch, Spec
-from .figure import LiveFigure, Ruler
 from .view import Plot, Scenario
 
 HEIGHT, GAP, LEGEND = 190, 55, 60  # pixels: of a plot, between two, and above them all
@@ -67,7 +67,8 @@ class Chart:
     def __init__(self, plots: Sequence[Plot]) -> None:
         self.plots, self.sketches = plots, [Sketch(plot.backdrop) for plot in plots]
         self.logarithmic = [sketch.ax.get_yscale() == "log" for sketch in self.sketches]
-        self._ruler = Ruler()
+        # The runner keeps only the still picture, so it need not wait for Plotly.
+        self._live = not os.environ.get("EPILIB_OUT")
         self.widget = ipywidgets.VBox(layout={"flex": "100 1 710px", "min_width": "0"})
         self.widget.add_class("epilib-picture")
         self.figure: Any = None
@@ -140,8 +141,9 @@ class Chart:
 
     def _fit_anew(self, layout: Spec | None = None) -> None:
         """Fit the axes to the curves that are in sight, with no room to spare."""
-        self._fitted = self._extent(self.traces)
-        self.figure.change({}, (layout or {}) | self._refit(self._fitted), [], False)
+        if self._live:
+            self._fitted = self._extent(self.traces)
+            self.figure.change({}, (layout or {}) | self._refit(self._fitted), [], False)
 
     def _curves(self, scenario: Scenario, plot: int) -> Drawing:
         """A click on a key hides a class, or a scenario where a plot has just one curve."""
@@ -186,10 +188,9 @@ class Chart:
             traces.append(BLANK | _key(html.escape(one.name)) | nowhere | look)
         traces.sort(key=lambda trace: trace["mode"] == "markers")  # so that no line hides a dot
         _list_once(traces)
-        if len(traces) != len(self.traces):
-            self._build(traces, overlay)
-        else:
-            self._update(traces, overlay)
+        if self._live:
+            show = self._update if len(traces) == len(self.traces) else self._build
+            show(traces, overlay)
         self.traces, self._overlay = traces, overlay
 
     def _extent(self, traces: list[Spec]) -> np.ndarray:
@@ -208,6 +209,8 @@ class Chart:
 
     def _build(self, traces: list[Spec], overlay: Spec) -> None:
         """A widget inside a box shows no trace that is added later, so a pin needs a new one."""
+        from .figure import LiveFigure, Ruler
+
         old, layout = self.figure, self._axes() | overlay
         if old is not None:  # keep what the reader has hidden, and where they have zoomed
             hidden = old.hidden()
@@ -220,7 +223,7 @@ class Chart:
         self.figure = LiveFigure(traces, layout, self._fit_anew)
         self.figure._config = CONFIG
         self._fitted = self._extent(traces)
-        self.widget.children = [self.figure, self._ruler]
+        self.widget.children = [self.figure, *(self.widget.children[1:] or [Ruler()])]
         if old is not None:
             old.close()
 
