@@ -1,5 +1,6 @@
 import functools
 import os
+import sys
 import warnings
 
 import numpy as np
@@ -11,7 +12,9 @@ import epilib
 from epilib import recall
 from epilib.analysis import dynamics
 from epilib.fitting import estimate, optimum, sampling
+from epilib.papers.siqrv import SIQRV
 from epilib.recall import recalled
+from epilib.report import Report, claims
 
 from .examples import SIR
 
@@ -197,3 +200,112 @@ def test_a_scan_is_taken_over_when_only_what_it_varies_has_changed(monkeypatch):
     ):
         with pytest.raises(AssertionError, match="computed again"):
             other()
+
+
+CELL = """
+import numpy as np
+rate, scale, other = 2, 3, 0
+
+def inner(x, power=1):
+    return [rate * x**power for _ in range(1)][0]
+
+@reusable
+def work(x):
+    return scale * inner(x) + 0 * np.pi
+"""
+
+
+def notebook(*cells):
+    """A fresh kernel's `work`, and a list that grows whenever that is computed."""
+    names, calls = {"reusable": recall.reusable, "__name__": "__main__"}, []
+    for number, cell in enumerate(cells):
+        exec(compile(cell, f"cell {number} of kernel {id(names)}", "exec"), names)
+    original, body = sys.getprofile(), names["work"].__wrapped__.__code__
+
+    def work(*arguments):
+        sys.setprofile(lambda frame, *_: calls.append(1) if frame.f_code is body else None)
+        try:
+            return names["work"](*arguments)
+        finally:
+            sys.setprofile(original)
+
+    return work, calls
+
+
+def test_a_reusable_function_is_taken_over_in_another_kernel_if_it_reads_the_same():
+    work, calls = notebook(CELL)
+    assert work(5) == 30
+    assert calls
+    work, calls = notebook("# moved down\n" + CELL, "other = 1")
+    assert work(5) == 30
+    assert not calls
+    assert work(6) == 36
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "expected"),
+    [
+        ("2, 3, 0", "2, 4, 0", 40),
+        ("2, 3, 0", "1, 3, 0", 15),  # read only in a comprehension of another function
+        ("power=1", "power=2", 150),
+        ("scale * inner", "scale + inner", 13),
+        ("0 * np.pi", "1 * np.pi", 30 + np.pi),
+    ],
+)
+def test_whatever_a_reusable_function_reads_may_change(old, new, expected):
+    notebook(CELL)[0](5)
+    assert notebook(CELL.replace(old, new))[0](5) == expected
+
+
+def test_a_reusable_function_is_known_by_what_it_encloses():
+    def times(factor):
+        return recall.reusable(lambda x: factor * x)
+
+    assert [times(factor)(5) for factor in (1, 2)] == [5, 10]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "rng = np.random.default_rng(0)\ndef inner(x): return rng.random()",
+        "numbers = iter([1, 2])\ndef inner(x): return next(numbers)",
+        "def inner(x):\n    global other\n    other += 1\n    return other",
+        "import os\ndef inner(x): return os.getpid()",
+        "def inner(x):\n    import os\n    return os.getpid()",
+        "def inner(x): return open is None",
+        "class Own: value = 1\ndef inner(x): return Own.value",
+        "def inner(x): return x and inner(x - 1)",
+    ],
+)
+def test_a_function_that_cannot_be_known_by_what_it_reads_is_not_kept(cell, results):
+    notebook(CELL, cell)[0](5)
+    assert not results.exists()
+
+
+def claims_of(**given):
+    return Report("03_siqrv_euler", **given).claims
+
+
+def test_a_check_that_is_left_out_is_not_computed(monkeypatch):
+    monkeypatch.setattr(claims, "identical", forbidden)
+    checks = claims_of(h=(0.5, 1))
+    checks.search("vaccination", forbidden, needs=["h"])
+    checks.formula("recurrences", 0, {}, needs=["h"])
+    assert checks.left_out == {"vaccination", "recurrences"}
+
+
+def test_a_formula_is_taken_over_with_its_verdict_and_its_difference(monkeypatch):
+    euler = [SIQRV.symbols[state] + SIQRV.net_flow(state) for state in SIQRV.states]
+
+    def judged(ours, **options):
+        checks = claims_of()
+        checks.formula("recurrences", ours, SIQRV.symbols, **options)
+        return checks.verdict("recurrences"), checks.typeset
+
+    cases = [(euler, {}), (euler[::-1], {}), (euler[::-1], {"ordered": False})]
+    cases.append((euler[::-1], {"garbled": "It is torn."}))
+    computed = [judged(ours, **options) for ours, options in cases]
+    verdicts = ["reproduced", "differs", "reproduced", "not_checkable"]
+    assert [verdict for verdict, _ in computed] == verdicts
+    monkeypatch.setattr(claims, "identical", forbidden)
+    assert [judged(ours, **options) for ours, options in cases] == computed

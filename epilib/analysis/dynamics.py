@@ -64,7 +64,7 @@ def _each_orbit(
 
         parts = [slice(first, first + size) for first in range(0, len(rows), size)]
         list(run_tasks(task, parts, None, progress))
-        escaped = np.isnan(out).reshape(len(out), -1).any(axis=1)
+        escaped = np.isnan(out.reshape(len(out), -1).sum(axis=1))
         out[escaped] = np.nan
         return escaped[: len(rows)], out[: len(rows)]
 

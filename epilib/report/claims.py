@@ -16,6 +16,7 @@ import sympy
 
 from .. import checks
 from ..checks import Refusal
+from ..recall import recalled, reusable
 from ..verdicts import BORNE_OUT, VERDICTS
 from . import formulas, readings
 from .formulas import identical
@@ -227,26 +228,36 @@ class Claims:
         >>> claims.formula("recurrences", euler, SIQRV.symbols)
         > **Reproduced** · ... Computer algebra finds it equal to our result.
         """
+        if not self.applies(needs):
+            return self._leave(id)
+        printed, repair = self._entry(id)[["printed", "repair"]]
+        versions = as_readings(derived)
 
         def sides(text: str, ours: Any) -> Any:
-            printed = formulas.read(text, names, strays=bool(self._entry(id)["repair"]))
-            return (printed, ours) if ordered else formulas.in_like_order(printed, ours)
+            theirs = formulas.read(text, names, strays=bool(repair))
+            return (theirs, ours) if ordered else formulas.in_like_order(theirs, ours)
 
-        versions = as_readings(derived)
-        verdicts, repair = self._with_repair(
-            id, versions, lambda text, ours: identical(*sides(text, ours)), inherited, garbled
-        )
-        if "differs" not in verdicts.values():
+        def compare() -> tuple[dict[Key, str], str, str, str]:
+            verdicts, mended = self._with_repair(
+                id, versions, lambda text, ours: identical(*sides(text, ours)), inherited, garbled
+            )
+            others = [versions[key] for key in versions if verdicts[key] != "reproduced"]
+            if not others:
+                return verdicts, mended, "the same", ""
+            differs = "differs" in verdicts.values()
+            typeset = formulas.side_by_side(*sides(printed, others[0])) if differs else ""
+            return verdicts, mended, formulas.in_brief(others[0]), typeset
+
+        question = printed, repair, versions, dict(names), ordered, inherited, garbled
+        verdicts, mended, computed, typeset = recalled(("formula", question), compare)
+        if typeset:
+            self.typeset[id] = typeset
+        else:
             self.typeset.pop(id, None)  # from an earlier run of the cell
         if set(verdicts.values()) == {"reproduced"}:
             told = "Computer algebra finds it equal to our result."
-            return self._record(id, verdicts, "the same", "exact", told, note, needs)
-        ours = next(versions[key] for key in versions if verdicts[key] != "reproduced")
-        if "differs" in verdicts.values():
-            self.typeset[id] = formulas.side_by_side(*sides(self._entry(id)["printed"], ours))
-        text = str(ours.tolist() if hasattr(ours, "tolist") else ours).replace("**", "^")
-        computed = text if len(text) < 150 else "another expression"
-        self._record(id, verdicts, computed, "exact", "", f"{garbled} {repair} {note}", needs)
+            return self._record(id, verdicts, computed, "exact", told, note, needs)
+        self._record(id, verdicts, computed, "exact", "", f"{garbled} {mended} {note}", needs)
 
     def holds(
         self, id: str, true: Any, computed: str, test: str, note: str = "", needs: Needs = None
@@ -269,11 +280,18 @@ class Claims:
     def search(self, id: str, failures: Any, note: str = "", needs: Needs = ()) -> None:
         """A theorem, judged by random trials. `failures` says of each if it was a counterexample.
 
+        If they are costly, give a function that returns them. It is `reusable`, and is not called
+        when the check is left out.
+
         >>> from epilib.report import Report
         >>> claims = Report("03_siqrv_euler").claims
         >>> claims.search("vaccination", [False, True, True])
         > **Differs** · ... We find 2 counterexamples in 3 random trials.
         """
+        if not self.applies(needs):
+            return self._leave(id)
+        if callable(failures):
+            failures = reusable(failures)()
         found = {key: list(map(truth, trials)) for key, trials in as_readings(failures).items()}
         if not all(found.values()):
             raise Refusal(f"The search for a counterexample to {id} made no trial.")
@@ -398,6 +416,12 @@ class Claims:
                 verdicts[key] = "not_checkable"
         return verdicts, sentence
 
+    def _leave(self, id: str) -> None:
+        where, claim = self._entry(id)[["where", "claim"]]
+        self.left_out.add(id)
+        self.typeset.pop(id, None)
+        say(f"> *Left out, since parameters differ from the paper's* · {where}: {claim}.")
+
     def _record(
         self,
         id: str,
@@ -411,10 +435,7 @@ class Claims:
         entry = self._entry(id)
         heading = f"{entry['where']}: {entry['claim']}"
         if not self.applies(needs):
-            self.left_out.add(id)
-            self.typeset.pop(id, None)
-            say(f"> *Left out, since parameters differ from the paper's* · {heading}.")
-            return
+            return self._leave(id)
         verdict, *others = dict.fromkeys(verdicts.values())
         if tried := readings.ranges(verdicts):
             test, told = f"{test}, for {tried}", f"{told} Readings: {tried}."

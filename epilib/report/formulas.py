@@ -101,6 +101,12 @@ def identical(first: Any, second: Any) -> bool:
     return True
 
 
+def in_brief(ours: Any) -> str:
+    """An expression or a matrix as text for a table, if it is short enough."""
+    text = str(ours.tolist() if hasattr(ours, "tolist") else ours).replace("**", "^")
+    return text if len(text) < 150 else "another expression"
+
+
 def side_by_side(printed: Any, ours: Any) -> str:
     """LaTeX for each entry that differs: as printed, as we derive it, and the difference."""
     printed, ours = _matrix(printed), _matrix(ours)
