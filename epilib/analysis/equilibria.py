@@ -15,6 +15,7 @@ from ..stays import stays, without_stays
 from . import steady
 from .algebra import AlgebraWarning, within_patience
 from .balance import Balance, balance
+from .corners import bounding_sides, escape, sides_disagree
 from .disease_free import (
     check_unfed,
     disease_free,
@@ -25,8 +26,8 @@ from .disease_free import (
 from .infection import infection
 from .rates import REWRITE, parameters_of, rates_of
 from .rest import System
+from .roots import Parts, jacobians, roots
 from .search import Landscape
-from .stability import Parts, bounding_sides, escape, jacobians, roots, sides_disagree
 from .totals import state_with_totals
 
 Array = np.ndarray

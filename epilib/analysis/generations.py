@@ -11,7 +11,7 @@ from ..expressions import delays_in, names_in
 from ..model import Model
 from .infection import Infection
 from .rates import loops, nudges, parameters_of, rates_of, reached, tallies
-from .stability import jacobians, roots
+from .roots import jacobians, roots
 
 Array = np.ndarray
 

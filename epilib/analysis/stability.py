@@ -1,23 +1,22 @@
 """Linear stability: characteristic roots, with delays too, and the classical criteria."""
 
-import contextlib
 import functools
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy  # it loads scipy.interpolate at first use, which only delays need
 import sympy
 
 from ..calculus import jacobian
 from ..checks import Caveat, Refusal
 from ..expressions import TIME, undelayed
 from ..model import Model
-from .rates import REWRITE, STEEP, nudges, parameters_of, rates_of
+from .corners import escape, sides_disagree
+from .rates import REWRITE, STEEP, parameters_of, rates_of
+from .roots import jacobians, roots
 
 Array = np.ndarray
-Parts = list[tuple[float, Array]]
 
 
 @functools.lru_cache(maxsize=256)
@@ -85,150 +84,6 @@ def eigenvalues(model: Model, point: Any) -> Array:
         warnings.warn(message, Caveat, stacklevel=2)
         parts = escape(model, x) or parts
     return roots(parts)
-
-
-def sides_disagree(model: Model, x: Array) -> bool:
-    """Whether growth away from x depends on the side from which its slopes are taken."""
-    sides = [0, *nudges(x[rates_of(model).state_of])]
-    return len({_growing(jacobians(model, x, nudge)).size > 0 for nudge in sides}) > 1
-
-
-def _growing(parts: Parts) -> Array:
-    """The roots that grow by more than a nudge can explain."""
-    found = roots(parts)
-    return found[found.real > 1e-5 * abs(found).max()]
-
-
-def _sides(model: Model, x: Array) -> list[Parts]:
-    """The Jacobians around a corner: on random sides, and where each input is by far the largest."""
-    rises = nudges(x[rates_of(model).state_of])
-    alone = rises[0] * (np.eye(len(rises[0])) + 1e-10)
-    return [jacobians(model, x, nudge) for nudge in [*rises, *alone]]
-
-
-def _response(model: Model, x: Array, rise: Array) -> Array:
-    """The states' slopes once the inputs have moved along `rise`, on whichever side that is."""
-    rates = rates_of(model)
-    slopes = rates.slopes(x[rates.state_of], parameters_of(model), rise[:, None])
-    return rates.stoichiometry @ slopes[:, 0]
-
-
-@np.errstate(all="ignore")
-def escape(model: Model, x: Array) -> Parts | None:
-    """A side of the corner at x that holds its own growing eigenvector, so that x is unstable.
-
-    An eigenvector that lies outside its side proves nothing, but points to the next side to try.
-    """
-    rates, identity = rates_of(model), np.eye(len(x))
-    delays = np.r_[0 * x, [model.evaluate(TIME - lag.args[0]) for lag in rates.copies]]
-    empty, sides = abs(x) < 1e-20, _sides(model, x)
-    for parts in sides:
-        growing = _growing(parts)
-        if not growing.size or abs(growing[0].imag) > 1e-9 * growing[0].real:
-            continue
-        root = growing[0].real
-        linear = sum(J * np.exp(-root * delay) for delay, J in parts)
-        inverse = np.linalg.inv(root * (1 + 1e-9) * identity - linear)
-        vector = inverse @ inverse @ (1 / (np.arange(len(x)) + np.pi))
-        for ray in (vector / abs(vector).max(), -vector / abs(vector).max()):
-            if (ray[empty] < -1e-12).any():  # an empty class can only grow
-                continue
-            rise = ray[rates.state_of] * np.exp(-root * delays)
-            error = abs(_response(model, x, rise) - root * ray)
-            if (error <= 1e-6 * abs(linear) @ abs(ray) + 1e-12 * root).all():
-                return parts
-            if len(sides) < len(delays) + 100:  # two sides may point to each other
-                sides.append(jacobians(model, x, 1e-16 * (rise + 1e-10)))
-    return None
-
-
-def bounding_sides(model: Model, x: Array) -> list[Parts]:
-    """Jacobians such that the corner at x counts as stable if nothing grows under any of them.
-
-    If the empty classes only ever help each other, one mix of them that shrinks bounds every other
-    mix. The side that gives it then speaks for those classes.
-    """
-    sides, empty, state_of = _sides(model, x), abs(x) < 1e-20, rates_of(model).state_of
-    identity, own = np.eye(len(x)), np.ix_(empty, empty)
-    noise = 1e-9 * np.median([abs(parts[0][1].diagonal()).max() for parts in sides])
-    for parts in sides:
-        for delay, J in parts:
-            links = (J if delay else J * (1 - identity))[empty]
-            if (links < -noise).any() or (links[:, ~empty] > noise).any():
-                return sides
-    for parts in sides:
-        mix = np.zeros(len(x))
-        with contextlib.suppress(np.linalg.LinAlgError):
-            mix[empty] = np.linalg.inv((noise * identity - sum(J for _, J in parts))[own]).sum(1)
-        shrinks = (mix > 0) & (_response(model, x, mix[state_of]) < noise * mix)
-        if shrinks[empty].all():
-            for side in sides:
-                for (_, J), (_, bound) in zip(side, parts, strict=True):
-                    J[empty] = bound[empty]
-            break
-    return sides
-
-
-def jacobians(model: Model, x: Array, nudge: Any = 0) -> Parts:
-    """As numbers at a constant solution, the Jacobian in the states at each delay."""
-    rates, n = rates_of(model), len(x)
-    slopes = np.clip(rates.by_input(x, parameters_of(model), nudge), -STEEP, STEEP)
-    slopes = rates.stoichiometry @ slopes
-    parts = {0.0: slopes[:, :n]}
-    for column, lag in enumerate(rates.copies, n):
-        part = parts.setdefault(model.evaluate(TIME - lag.args[0]), np.zeros((n, n)))
-        part[:, rates.state_of[column]] += slopes[:, column]
-    return list(parts.items())
-
-
-def roots(parts: Parts) -> Array:
-    """The characteristic roots for what `jacobians` gives, rightmost first."""
-    if any(delay > 0 and J.any() for delay, J in parts):
-        found = np.array([_polish(root, parts) for root in _collocate(parts)])
-    else:
-        found = np.linalg.eigvals(sum(J for _, J in parts))
-    return np.sort_complex(found)[::-1]
-
-
-def _collocate(parts: Parts) -> Array:
-    """Approximate roots, from taking the past for a polynomial through Chebyshev points."""
-    longest, n = max(delay for delay, _ in parts), len(parts[0][1])
-    bound = np.abs(np.linalg.eigvals(sum(abs(J) for _, J in parts))).max()  # on any unstable root
-    count = int(min(16 + longest * bound, 200))
-    nodes = longest * (np.cos(np.linspace(0, np.pi, count + 1)) - 1) / 2
-    weights = (-1.0) ** np.arange(count + 1) * np.r_[0.5, np.ones(count - 1), 0.5]
-    basis = scipy.interpolate.BarycentricInterpolator(nodes, np.eye(count + 1), wi=weights)
-    # Only a state that is read with a delay needs a past. Transposing keeps the roots, and may
-    # leave fewer such states.
-    lagged = np.sum([abs(J) for delay, J in parts if delay], axis=0)
-    if lagged.any(axis=1).sum() < lagged.any(axis=0).sum():
-        parts, lagged = [(delay, J.T) for delay, J in parts], lagged.T
-    kept = np.r_[np.ones(n, bool), np.tile(lagged.any(axis=0), count)]
-    generator = np.kron(basis.derivative(nodes), np.eye(n))
-    generator[:n] = sum(np.kron(basis(-delay), J) for delay, J in parts)
-    generator = generator[np.ix_(kept, kept)]
-    roots = np.linalg.eigvals(generator)
-    # Further left, the discretisation adds roots of its own.
-    resolved = (abs(roots) * longest < count) & (roots.real * longest > -6)
-    return roots[resolved] if resolved.any() else roots[[roots.real.argmax()]]
-
-
-def _polish(root: complex, parts: Parts) -> complex:
-    """Newton's method on the determinant, whose logarithm has the slope trace(M⁻¹M′)."""
-    identity = np.eye(len(parts[0][1]))
-    for _ in range(3):
-        terms = [(delay, J * np.exp(-root * delay)) for delay, J in parts]
-        matrix = root * identity - sum(J for _, J in terms)
-        try:
-            slope = np.trace(np.linalg.solve(matrix, identity + sum(d * J for d, J in terms)))
-        except np.linalg.LinAlgError:  # exactly on the root
-            break
-        if not 1e3 < abs(slope) < np.inf:  # a long step could reach another root
-            break
-        root -= 1 / slope
-        if abs(root * slope) > 1e12:  # the next step would be lost in rounding
-            break
-    return root
 
 
 def _monic(coefficients: Sequence[Any]) -> list[sympy.Expr]:

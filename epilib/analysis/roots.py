@@ -1,0 +1,75 @@
+"""The characteristic roots of a model at a point, as numbers; with delays too."""
+
+from typing import Any
+
+import numpy as np
+import scipy  # it loads scipy.interpolate at first use, which only delays need
+
+from ..expressions import TIME
+from ..model import Model
+from .rates import STEEP, parameters_of, rates_of
+
+Array = np.ndarray
+Parts = list[tuple[float, Array]]  # each delay, with the Jacobian in the states of that time
+
+
+def jacobians(model: Model, x: Array, nudge: Any = 0) -> Parts:
+    """As numbers at a constant solution, the Jacobian in the states at each delay."""
+    rates, n = rates_of(model), len(x)
+    slopes = np.clip(rates.by_input(x, parameters_of(model), nudge), -STEEP, STEEP)
+    slopes = rates.stoichiometry @ slopes
+    parts = {0.0: slopes[:, :n]}
+    for column, lag in enumerate(rates.copies, n):
+        part = parts.setdefault(model.evaluate(TIME - lag.args[0]), np.zeros((n, n)))
+        part[:, rates.state_of[column]] += slopes[:, column]
+    return list(parts.items())
+
+
+def roots(parts: Parts) -> Array:
+    """The characteristic roots for what `jacobians` gives, rightmost first."""
+    if any(delay > 0 and J.any() for delay, J in parts):
+        found = np.array([_polish(root, parts) for root in _collocate(parts)])
+    else:
+        found = np.linalg.eigvals(sum(J for _, J in parts))
+    return np.sort_complex(found)[::-1]
+
+
+def _collocate(parts: Parts) -> Array:
+    """Approximate roots, from taking the past for a polynomial through Chebyshev points."""
+    longest, n = max(delay for delay, _ in parts), len(parts[0][1])
+    bound = np.abs(np.linalg.eigvals(sum(abs(J) for _, J in parts))).max()  # on any unstable root
+    count = int(min(16 + longest * bound, 200))
+    nodes = longest * (np.cos(np.linspace(0, np.pi, count + 1)) - 1) / 2
+    weights = (-1.0) ** np.arange(count + 1) * np.r_[0.5, np.ones(count - 1), 0.5]
+    basis = scipy.interpolate.BarycentricInterpolator(nodes, np.eye(count + 1), wi=weights)
+    # Only a state that is read with a delay needs a past. Transposing keeps the roots, and may
+    # leave fewer such states.
+    lagged = np.sum([abs(J) for delay, J in parts if delay], axis=0)
+    if lagged.any(axis=1).sum() < lagged.any(axis=0).sum():
+        parts, lagged = [(delay, J.T) for delay, J in parts], lagged.T
+    kept = np.r_[np.ones(n, bool), np.tile(lagged.any(axis=0), count)]
+    generator = np.kron(basis.derivative(nodes), np.eye(n))
+    generator[:n] = sum(np.kron(basis(-delay), J) for delay, J in parts)
+    generator = generator[np.ix_(kept, kept)]
+    roots = np.linalg.eigvals(generator)
+    # Further left, the discretisation adds roots of its own.
+    resolved = (abs(roots) * longest < count) & (roots.real * longest > -6)
+    return roots[resolved] if resolved.any() else roots[[roots.real.argmax()]]
+
+
+def _polish(root: complex, parts: Parts) -> complex:
+    """Newton's method on the determinant, whose logarithm has the slope trace(M⁻¹M′)."""
+    identity = np.eye(len(parts[0][1]))
+    for _ in range(3):
+        terms = [(delay, J * np.exp(-root * delay)) for delay, J in parts]
+        matrix = root * identity - sum(J for _, J in terms)
+        try:
+            slope = np.trace(np.linalg.solve(matrix, identity + sum(d * J for d, J in terms)))
+        except np.linalg.LinAlgError:  # exactly on the root
+            break
+        if not 1e3 < abs(slope) < np.inf:  # a long step could reach another root
+            break
+        root -= 1 / slope
+        if abs(root * slope) > 1e12:  # the next step would be lost in rounding
+            break
+    return root
