@@ -30,7 +30,7 @@ def gate(tmp_path):
 def chromium():
     """A browser that can reach nothing but files and loopback."""
     playwright = pytest.importorskip("playwright.sync_api")
-    names = ("chromium", "chromium-browser", "google-chrome")
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     if not (program := next(filter(None, map(shutil.which, names)), None)):
         pytest.skip("there is no Chromium on the PATH")
     with playwright.sync_playwright() as driver:

@@ -5,6 +5,7 @@ import math
 import numba
 import numpy as np
 import pytest
+import scipy.special
 import scipy.stats
 
 from epilib.solvers import single_normals
@@ -113,10 +114,12 @@ def test_the_polynomials_match_the_true_functions_out_to_the_extremes():
 
 def test_distribution_and_tails(sample):
     flat = sample.ravel()
-    counts = np.bincount((scipy.stats.norm.cdf(flat) * 1000).astype(int))
+    counts = np.bincount((scipy.special.ndtr(flat) * 1000).astype(int))
     assert scipy.stats.chisquare(counts).pvalue > 0.001
-    for power, moment, variance in (1, 0, 1), (2, 1, 2), (3, 0, 15), (4, 3, 96):
-        assert abs((flat**power).mean() - moment) < 4 * math.sqrt(variance / flat.size)
+    power = np.ones_like(flat)
+    for moment, variance in (0, 1), (1, 2), (0, 15), (3, 96):
+        power *= flat
+        assert abs(power.mean() - moment) < 4 * math.sqrt(variance / flat.size)
     for edge in (3, 4, 4.5):
         for beyond in ((flat > edge).sum(), (flat < -edge).sum()):
             assert scipy.stats.binomtest(beyond, flat.size, scipy.stats.norm.sf(edge)).pvalue > 1e-3

@@ -22,7 +22,9 @@ def run_tests(notebooks: list[Notebook], options: Namespace) -> int:
     if options.notebooks or INSTALLED:
         command += ["-p", "no:cacheprovider", *(str(notebook.path) for notebook in notebooks)]
     else:  # a notebook's cells, and the tests that share a server, must stay in one process
-        command += ["--numprocesses", str(min(default_workers(), 4)), "--dist", "loadfile"]
+        command += ["--dist", "loadfile", "--no-loadscope-reorder"]
+        # One more than the cores, since a test in a browser spends much of its time waiting.
+        command += ["--numprocesses", str(min(default_workers() + 1, 5))]
     return supervise(subprocess.Popen(command + options.pytest, cwd=ROOT, env=environment()))
 
 

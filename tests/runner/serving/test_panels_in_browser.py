@@ -110,17 +110,28 @@ def try_panels(page, name, screenshots):
     assert "Traceback" not in page.inner_text("body")
 
 
-def run_in_lab(page, url, name):
-    page.set_viewport_size({"width": 1400, "height": 1300})
-    page.goto(re.sub(r"[^/]*\.ipynb\?", f"{name}.ipynb?reset&", url))
+def choose(page, menu, item):
+    page.get_by_role("menuitem", name=menu, exact=True).click()
+    page.locator(".lm-Menu").get_by_text(item, exact=True).click()
+
+
+def run_in_lab(page, name):
+    """Close the notebook that is open, and run another."""
+    page.locator(".lm-DockPanel .lm-mod-current .lm-TabBar-tabCloseIcon").click()
+    notebook, discard = page.locator(".jp-Notebook"), page.get_by_role("button", name="Discard")
+    wait_until(lambda: discard.count() or not notebook.count())
+    if discard.count():
+        discard.click()
+    notebook.wait_for(state="detached")
+    page.locator(".jp-DirListing-item", has_text=name).dblclick()
+    page.locator(".jp-Notebook .jp-Cell").first.wait_for()
     page.get_by_text(re.compile(r"\| Idle")).wait_for()
-    page.get_by_role("menuitem", name="Run", exact=True).click()
-    page.locator(".lm-Menu").get_by_text("Run All Cells", exact=True).click()
+    choose(page, "Run", "Run All Cells")
 
 
 @pytest.fixture(scope="module")
-def lab(tmp_path_factory):
-    """JupyterLab on one whole notebook, and on the other papers' panel cells."""
+def lab(chromium, tmp_path_factory):
+    """A page of JupyterLab, which is slow to load: one whole notebook, and the others' panels."""
     folder = tmp_path_factory.mktemp("lab")
     for paper in papers():
         (folder / paper.path.name).write_text(panel_notebook(paper, {}), "utf-8")
@@ -129,7 +140,12 @@ def lab(tmp_path_factory):
         for name in ("JUPYTERLAB_WORKSPACES_DIR", "JUPYTERLAB_SETTINGS_DIR"):
             patch.setenv(name, str(folder / name))
         with serving(Compendium(ROOT), whole, "--lab", cwd=folder) as url:
-            yield url
+            page = chromium.new_page(viewport={"width": 1400, "height": 1300})
+            page.set_default_timeout(120_000)
+            page.goto(url)
+            page.get_by_text(re.compile(r"\| Idle")).wait_for()
+            yield page
+            page.context.close()
 
 
 @pytest.fixture(scope="module")
@@ -140,11 +156,11 @@ def dashboard(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", [paper.name for paper in papers()])
-def test_a_slider_in_jupyterlab(page, lab, name, tmp_path):
-    run_in_lab(page, lab, name)
-    try_panels(page, name, tmp_path)
+def test_a_slider_in_jupyterlab(lab, name, tmp_path):
+    run_in_lab(lab, name)
+    try_panels(lab, name, tmp_path)
     # A plot follows its box, even when the window keeps its size.
-    box = page.locator(".epilib-picture").last
+    box = lab.locator(".epilib-picture").last
     box.evaluate("box => box.style.maxWidth = '330px'")
     wait_until(lambda: 300 < box.locator(".main-svg").first.bounding_box()["width"] <= 330)
 
@@ -271,18 +287,17 @@ def test_on_a_slow_machine_no_move_is_lost(page, dashboard):
     wait_until(lambda: is_drawn(1.2))
 
 
-def test_a_saved_notebook_reopens_with_a_still_picture(page, lab):
-    run_in_lab(page, lab, "05_conformable_map")
-    page.locator(".epilib-panel .scatterlayer .trace").first.wait_for(state="attached")
-    assert page.locator(".jp-RenderedImage:visible").count() == 1  # the diagram alone
-    page.get_by_text(re.compile(r"\| Idle")).wait_for()
-    page.keyboard.press("Control+s")
-    page.get_by_text("Saving completed").wait_for()
-    page.get_by_role("menuitem", name="Kernel", exact=True).click()
-    page.locator(".lm-Menu").get_by_text("Shut Down Kernel", exact=True).click()
-    page.get_by_text("No Kernel").first.wait_for()
-    page.reload()
-    wait_until(lambda: page.locator(".jp-RenderedImage:visible").count() == 2)
+def test_a_saved_notebook_reopens_with_a_still_picture(lab):
+    run_in_lab(lab, "05_conformable_map")
+    lab.locator(".epilib-panel .scatterlayer .trace").first.wait_for(state="attached")
+    assert lab.locator(".jp-RenderedImage:visible").count() == 1  # the diagram alone
+    lab.get_by_text(re.compile(r"\| Idle")).wait_for()
+    lab.keyboard.press("Control+s")
+    lab.get_by_text("Saving completed").wait_for()
+    choose(lab, "Kernel", "Shut Down Kernel")
+    lab.get_by_text("No Kernel").first.wait_for()
+    lab.reload()
+    wait_until(lambda: lab.locator(".jp-RenderedImage:visible").count() == 2)
 
 
 def test_pinned_scenarios_are_saved_for_the_batch_runner(page, dashboard):
