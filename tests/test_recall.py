@@ -211,7 +211,9 @@ def inner(x, power=1):
 
 @reusable
 def work(x):
-    return scale * inner(x) + 0 * np.pi
+    return scale * inner(x) + 0 * np.pi + inner.shift
+
+inner.shift = 0
 """
 
 
@@ -250,6 +252,7 @@ def test_a_reusable_function_is_taken_over_in_another_kernel_if_it_reads_the_sam
         ("power=1", "power=2", 150),
         ("scale * inner", "scale + inner", 13),
         ("0 * np.pi", "1 * np.pi", 30 + np.pi),
+        ("shift = 0", "shift = 1", 31),
     ],
 )
 def test_whatever_a_reusable_function_reads_may_change(old, new, expected):
@@ -278,7 +281,7 @@ def test_a_reusable_function_is_known_by_what_it_encloses():
     ],
 )
 def test_a_function_that_cannot_be_known_by_what_it_reads_is_not_kept(cell, results):
-    notebook(CELL, cell)[0](5)
+    notebook(CELL, cell, "inner.shift = 0")[0](5)
     assert not results.exists()
 
 
