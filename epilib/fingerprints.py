@@ -14,7 +14,8 @@ import numpy
 FIXED_CODE = {"epilib", "numpy", "pandas", "pyarrow", "scipy", "sympy", "dateutil"}
 FIXED_CODE |= {"builtins", "collections", "copyreg", "datetime", "functools", "math", "zoneinfo"}
 # A function that uses one of these does more than compute its result.
-OUTWARD = {"open", "print", "display", "say", "show", "eval", "exec", "globals"}
+OUTWARD = {"open", "print", "display", "say", "show", "exec", "globals"}
+BY_TEXT = {"eval", "query"}  # pandas reads variables that only a string names, as in "x > @limit"
 CODE_PARTS = ["code", "exceptiontable", "consts", "names", "varnames", "freevars"]
 CODE_PARTS += ["argcount", "kwonlyargcount", "flags"]
 
@@ -50,6 +51,8 @@ def _is_fixed(code: Any) -> bool:
 
 
 def _global_names(code: types.CodeType) -> list[str]:
+    if BY_TEXT.intersection(code.co_names):
+        raise pickle.PicklingError(f"{code.co_name} may read what it does not name")
     names = []
     for step in dis.get_instructions(code):
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):

@@ -72,11 +72,13 @@ def recalled(inputs: Any, compute: Callable[[], Result], with_code: bool = False
         if found:
             result, notes = found
             return result
+        shared_stream = pickle.dumps(numpy.random.get_state())
         with warnings.catch_warnings(action="always"):
             warnings.showwarning = take_note
             result = compute()
         with contextlib.suppress(Exception):
-            _keep(entry, (result, notes))
+            if pickle.dumps(numpy.random.get_state()) == shared_stream:  # no input, so not hashed
+                _keep(entry, (result, notes))
         return result
     finally:
         shown: dict[Any, Any] = {}

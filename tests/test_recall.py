@@ -271,6 +271,9 @@ def test_a_reusable_function_is_known_by_what_it_encloses():
     "cell",
     [
         "rng = np.random.default_rng(0)\ndef inner(x): return rng.random()",
+        "def inner(x): return np.random.rand()",
+        "import pandas as pd\ndef inner(x): return len(pd.DataFrame({'a': [x]}).query('a > @rate'))",
+        "import pandas as pd\ndef inner(x): return pd.eval('rate + 1')",
         "numbers = iter([1, 2])\ndef inner(x): return next(numbers)",
         "def inner(x):\n    global other\n    other += 1\n    return other",
         "import os\ndef inner(x): return os.getpid()",
