@@ -126,8 +126,9 @@ def lyapunov_exponents(
     marks the orbit as escaped. Where the orbit converges to a corner between states, as in
     `abs(x - y)`, rounding loses its direction, and a `Caveat` names the rows that may be wrong.
 
-    `system` is a `Map`, which is followed for `steps` iterates after the first `skip`. `values` and
-    `progress` are as for `sweep`; without `values` there is one row, for the map's own.
+    `system` is a `Map`, which is followed for `steps` iterates, rounded down to a multiple of twenty,
+    after the first `skip`. `values` and `progress` are as for `sweep`; without `values` there is one
+    row, for the map's own.
 
     >>> import sympy
     >>> import epilib

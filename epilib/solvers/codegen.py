@@ -122,7 +122,7 @@ class _Printer(PythonCodePrinter):
     def _print_Mul(self, product: sympy.Expr) -> str:
         """SymPy keeps n/49 as (1/49)*n, which is below 1 at n = 49."""
         number, rest = product.as_coeff_Mul(rational=True)
-        if number.q == 1:
+        if number.q == 1 or number.q >= 2**31:
             return super()._print_Mul(product)
         return f"(({self._print(number.p * rest)})/{self._print(sympy.Integer(number.q))})"
 
@@ -133,6 +133,10 @@ class _Printer(PythonCodePrinter):
         if sum(q > 1 for q in divisors) < 2 or common >= 2**31:
             return super()._print_Add(total, order)
         return f"(({self._print(common * total)})/{common})"
+
+    def _print_Mod(self, remainder: sympy.Expr) -> str:
+        """Without its brackets, -2*x % y would be the remainder of -2*x."""
+        return f"({super()._print_Mod(remainder)})"
 
     def _print_Pow(self, power: sympy.Pow, rational: bool = False) -> str:
         """Numba's x**-2 raises an error at zero, which a C function can only drop."""

@@ -39,3 +39,13 @@ def test_an_exponent_does_not_depend_on_the_other_rows(guard):
         np.testing.assert_array_equal(alone.iloc[0].astype(float), together.iloc[i].astype(float))
     # At the stable point the eigenvalues are a complex pair, whose product is r.
     assert together["exponent"][0] == pytest.approx(np.log(0.5) / 2, abs=1e-3)
+
+
+def test_remainders_and_fractions_compile_to_what_sympy_makes_of_them():
+    x, y = sympy.symbols("x y")
+    rest, long = sympy.Mod(x, y), sympy.Rational(10**400 + 1, 10**400)
+    formulas = [x / 2 + y / 3 - rest, -2 * rest, x - 2 * rest, -rest / 3, y / rest, -(rest**2)]
+    formulas += [sympy.Mod(-x / 3, y / 7), 1 / (x / 2 + y / 3), long * x]
+    start = {"x": 5.3, "y": 2} | {f"z{i}": 0 for i in range(len(formulas))}
+    ours = epilib.Map(start, {}, [x, y, *formulas]).orbit(1).iloc[1, 2:]
+    np.testing.assert_allclose(ours, [float(one.subs(start)) for one in formulas], rtol=1e-13)
