@@ -43,8 +43,8 @@ def _growing_eigenvector(parts: Parts) -> tuple[float, Array, Array] | None:
     if not growing.size or abs(growing[0].imag) > 1e-9 * growing[0].real:
         return None
     root = growing[0].real
-    matrix = sum(J * np.exp(-root * delay) for delay, J in parts)
-    n = len(parts[0][1])
+    matrix = np.sum([J * np.exp(-root * delay) for delay, J in parts], axis=0)
+    n = len(matrix)
     # Two steps of inverse iteration, from a start with no two entries alike.
     inverse = np.linalg.inv(root * (1 + 1e-9) * np.eye(n) - matrix)
     vector = inverse @ inverse @ (1 / (np.arange(n) + np.pi))
