@@ -12,6 +12,8 @@ import numpy as np
 import scipy  # it loads scipy.special at first use
 import sympy
 from sympy.core.function import AppliedUndef
+from sympy.printing.numpy import NumPyPrinter
+from sympy.printing.pycode import PythonCodePrinter
 from sympy.printing.str import StrPrinter
 
 from . import checks
@@ -170,6 +172,29 @@ def as_text(expression: sympy.Expr) -> str:
     return _Text().doprint(expression).replace("**", "^")
 
 
+class Dividing(PythonCodePrinter):
+    """Code that divides by a whole number as the formula was written, so that floor(n/49) is right."""
+
+    def _print_Mul(self, product: sympy.Expr) -> str:
+        """SymPy keeps n/49 as (1/49)*n, which is below 1 at n = 49."""
+        number, rest = product.as_coeff_Mul(rational=True)
+        if number.q == 1 or number.q >= 2**31:
+            return super()._print_Mul(product)
+        return f"(({self._print(number.p * rest)})/{self._print(sympy.Integer(number.q))})"
+
+    def _print_Add(self, total: sympy.Expr, order: str | None = None) -> str:
+        """It also takes (n + 1)/49 apart, into terms that would each be rounded."""
+        divisors = [term.as_coeff_Mul(rational=True)[0].q for term in total.args]
+        common = math.lcm(*divisors)
+        if sum(q > 1 for q in divisors) < 2 or common >= 2**31:
+            return super()._print_Add(total, order)
+        return f"(({self._print(common * total)})/{common})"
+
+
+class _ForNumPy(Dividing, NumPyPrinter):
+    pass
+
+
 @functools.lru_cache(maxsize=1024)
 def _numerical(expression: sympy.Basic) -> tuple[list[str], Callable[..., Any]]:
     expression = undelayed(expression)
@@ -180,7 +205,9 @@ def _numerical(expression: sympy.Basic) -> tuple[list[str], Callable[..., Any]]:
     }
     plain = [sympy.Symbol(f"x{i}") for i in range(len(symbols))]
     renamed = expression.xreplace(dict(zip(symbols, plain, strict=True)))
-    function = sympy.lambdify(plain, renamed, [extra, "numpy"], docstring_limit=0)
+    settings = {"fully_qualified_modules": False, "inline": True, "allow_unknown_functions": True}
+    printer = _ForNumPy(settings | {"user_functions": {name: name for name in extra}})
+    function = sympy.lambdify(plain, renamed, [extra, "numpy"], printer, docstring_limit=0)
     return [s.name for s in symbols], function
 
 

@@ -18,9 +18,8 @@ import numpy as np
 import sympy
 from llvmlite import ir
 from numba.extending import intrinsic
-from sympy.printing.pycode import PythonCodePrinter
 
-from ..expressions import TIME
+from ..expressions import TIME, Dividing
 from ..model import Model
 from .cache import c_function, piece
 
@@ -99,7 +98,7 @@ class _Bracket(sympy.Function):
     """Its argument, which SymPy is not to merge with the factors around it."""
 
 
-class _Printer(PythonCodePrinter):
+class _Printer(Dividing):
     def _print__Bracket(self, bracket: sympy.Expr) -> str:
         return f"({self._print(bracket.args[0])})"
 
@@ -118,21 +117,6 @@ class _Printer(PythonCodePrinter):
             (sympy.Float(value) if value.is_Integer else value, when) for value, when in cases.args
         ]
         return super()._print_Piecewise(sympy.Piecewise(*real, (sympy.nan, True)))
-
-    def _print_Mul(self, product: sympy.Expr) -> str:
-        """SymPy keeps n/49 as (1/49)*n, which is below 1 at n = 49."""
-        number, rest = product.as_coeff_Mul(rational=True)
-        if number.q == 1 or number.q >= 2**31:
-            return super()._print_Mul(product)
-        return f"(({self._print(number.p * rest)})/{self._print(sympy.Integer(number.q))})"
-
-    def _print_Add(self, total: sympy.Expr, order: str | None = None) -> str:
-        """It also takes (n + 1)/49 apart, into terms that would each be rounded."""
-        divisors = [term.as_coeff_Mul(rational=True)[0].q for term in total.args]
-        common = math.lcm(*divisors)
-        if sum(q > 1 for q in divisors) < 2 or common >= 2**31:
-            return super()._print_Add(total, order)
-        return f"(({self._print(common * total)})/{common})"
 
     def _print_Mod(self, remainder: sympy.Expr) -> str:
         """Without its brackets, -2*x % y would be the remainder of -2*x."""

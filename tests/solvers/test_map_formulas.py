@@ -13,9 +13,11 @@ def test_a_division_by_a_whole_number_rounds_as_integers_do():
     n = sympy.Symbol("n")
     ratios = [(1, 0, 49), (-3, 0, 107), (1, 5, 6), (2, -7, 103)]
     update = [n + 1, *(sympy.floor((a * n + b) / c) for a, b, c in ratios)]
-    orbit = epilib.Map(dict.fromkeys("nwxyz", 0), {}, update).orbit(1000).to_numpy()
+    system = epilib.Map(dict.fromkeys("nwxyz", 0), {}, update)
     expected = [[(a * k + b) // c for a, b, c in ratios] for k in range(1000)]
-    np.testing.assert_array_equal(orbit[1:, 1:], expected)
+    np.testing.assert_array_equal(system.orbit(1000).iloc[1:, 1:], expected)
+    evaluated = [system.evaluate(formula, n=np.arange(1000)) for formula in update[1:]]
+    np.testing.assert_array_equal(np.transpose(evaluated), expected)
 
 
 def test_the_exponential_for_vectors_is_right_to_the_last_digit_but_one():
@@ -47,5 +49,7 @@ def test_remainders_and_fractions_compile_to_what_sympy_makes_of_them():
     formulas = [x / 2 + y / 3 - rest, -2 * rest, x - 2 * rest, -rest / 3, y / rest, -(rest**2)]
     formulas += [sympy.Mod(-x / 3, y / 7), 1 / (x / 2 + y / 3), long * x]
     start = {"x": 5.3, "y": 2} | {f"z{i}": 0 for i in range(len(formulas))}
-    ours = epilib.Map(start, {}, [x, y, *formulas]).orbit(1).iloc[1, 2:]
-    np.testing.assert_allclose(ours, [float(one.subs(start)) for one in formulas], rtol=1e-13)
+    system = epilib.Map(start, {}, [x, y, *formulas])
+    expected = [float(one.subs(start)) for one in formulas]
+    np.testing.assert_allclose(system.orbit(1).iloc[1, 2:], expected, rtol=1e-13)
+    np.testing.assert_allclose(list(map(system.evaluate, formulas)), expected, rtol=1e-13)
