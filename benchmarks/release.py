@@ -62,29 +62,30 @@ def run(root, *arguments):
         return time.perf_counter() - began
 
 
-def in_turns(roots, count, measure):
-    """For each root, the medians of what `measure` lists, after one turn in which it compiles."""
-    turns = [[measure(root) for root in roots] for _ in range(count + 1)]
-    return np.median(turns[1:], axis=0)
+def first_runs(roots):
+    """Seconds [work, root]."""
+    printed = [python(root, "-c", FIRST_RUN).split() for root in roots]
+    return np.array(printed, float).T
 
 
-def first_run(root):
-    return [float(word) for word in python(root, "-c", FIRST_RUN).split()]
-
-
-def notebooks(root):
+def notebooks(roots):
     """A scenario may take results over from the whole run before it, but not from an earlier turn."""
     shutil.rmtree(cache_folder() / "results", ignore_errors=True)
-    return [run(root), *(run(root, paper, "-p", *change) for paper, change in SCENARIOS.items())]
+    commands = [(), *((paper, "-p", *change) for paper, change in SCENARIOS.items())]
+    # The machine's speed drifts within a minute, so the two runs of a pair follow each other.
+    return [[run(root, *command) for root in roots] for command in commands]
 
 
 def main():
-    row("Work", "Now", f"Release {RELEASE}", "As a share", header=True)
+    row("Work", "Now", f"Release {RELEASE}", "As a share", "Over the turns", header=True)
     runs = ["`python run_all.py`, warm"]
     runs += [f"Paper {paper} with `-p {' '.join(change)}`" for paper, change in SCENARIOS.items()]
     with checkout() as release:
-        for works, count, measure in ((WORKS, 15, first_run), (runs, 3, notebooks)):
-            for work, new, old in zip(
-                works, *in_turns([ROOT, release], count, measure), strict=True
-            ):
-                row(work, duration(new), duration(old), f"{new / old:.2f}")
+        for works, count, measure in ((WORKS, 15, first_runs), (runs, 5, notebooks)):
+            measure([ROOT, release])  # it compiles
+            turns = np.array([measure([ROOT, release]) for _ in range(count)])
+            for work, (new, old) in zip(works, turns.transpose(1, 2, 0), strict=True):
+                shares = new / old
+                spread = f"{shares.min():.2f}–{shares.max():.2f}"
+                times = duration(np.median(new)), duration(np.median(old))
+                row(work, *times, f"{np.median(shares):.2f}", spread)
