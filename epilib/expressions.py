@@ -215,11 +215,15 @@ def evaluate(expression: Any, values: Mapping[str, Any]) -> Any:
     """The value of an expression or matrix: a float, or an array if a value is one."""
     matrix = isinstance(expression, sympy.MatrixBase)
     names, function = _numerical(
-        expression.as_immutable() if matrix else sympy.sympify(expression, strict=True)
+        sympy.Tuple(*expression) if matrix else sympy.sympify(expression, strict=True)
     )
     arguments = [np.asarray(values[checks.known("name", n, values)], float) for n in names]
     with np.errstate(all="ignore"):
-        result = np.real_if_close(function(*arguments))
+        result = function(*arguments)
+        if matrix:  # a constant entry is repeated to the length of the others
+            entries = np.array(np.broadcast_arrays(*result))
+            result = entries.reshape(expression.shape + entries.shape[1:])
+        result = np.real_if_close(result)
     if np.iscomplexobj(result):
         return result[()]
     return float(result) if result.ndim == 0 else result.astype(float)

@@ -53,3 +53,10 @@ def test_remainders_and_fractions_compile_to_what_sympy_makes_of_them():
     expected = [float(one.subs(start)) for one in formulas]
     np.testing.assert_allclose(system.orbit(1).iloc[1, 2:], expected, rtol=1e-13)
     np.testing.assert_allclose(list(map(system.evaluate, formulas)), expected, rtol=1e-13)
+
+
+def test_a_matrix_is_evaluated_for_arrays_whatever_its_entries_depend_on():
+    x, r = sympy.symbols("x r")
+    system = epilib.Map({"x": 1}, {"r": 7}, [r * x])
+    found = system.evaluate(sympy.Matrix([[x / 3, 2], [r, 0]]), x=[3, 6, 9])
+    assert found.tolist() == [[[1, 2, 3], [2, 2, 2]], [[7, 7, 7], [0, 0, 0]]]
