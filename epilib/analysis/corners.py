@@ -1,6 +1,7 @@
-"""Stability at a corner between states, as in min(E, 5*I), where each side has its own Jacobian."""
+"""Stability at a corner, as in min(E, 5*I) or max(K - S, 0), where each side has its own Jacobian."""
 
 import numpy as np
+import sympy
 
 from ..expressions import TIME
 from ..model import Model
@@ -11,9 +12,42 @@ Array = np.ndarray
 EMPTY = 1e-20  # a class below this is empty
 
 
+def corner_at(model: Model, x: Array) -> str | None:
+    """In words, a flow that has a corner at x, if there is one."""
+    return rates_of(model).corner(x, parameters_of(model)) or _threshold(model, x)
+
+
+def _swings(model: Model, x: Array) -> Array:
+    """Rows of rises and falls, in opposite pairs and well above rounding. Empty classes stay."""
+    inputs = x[rates_of(model).state_of]
+    generator, shape = np.random.default_rng(0), (8, len(inputs))
+    shares = generator.choice([-1, 1], shape) * 10 ** generator.uniform(-12, -8, shape)
+    swings = shares * inputs * (abs(inputs) >= EMPTY)
+    return np.vstack([swings, -swings])
+
+
+@np.errstate(all="ignore")
+def _threshold(model: Model, x: Array) -> str | None:
+    """A corner in classes that are not empty. They may fall too, and rounding may leave x beside it."""
+    rates, p = rates_of(model), parameters_of(model)
+    kinked = [flow.rate.has(sympy.Min, sympy.Max, sympy.Abs) for flow in rates.flows]
+    if not any(kinked):
+        return None
+    slopes = np.array([rates.by_input(x, p, swing) for swing in _swings(model, x)])
+    noise = 1e-6 * abs(slopes[np.isfinite(slopes)]).max(initial=0)
+    jumps = (np.ptp(slopes, axis=0) > noise).any(axis=1) & kinked
+    return f"the flow {rates.flows[jumps.argmax()]} has a corner there" if jumps.any() else None
+
+
+def _nudges(model: Model, x: Array) -> Array:
+    """Rows that lead from the corner at x to random sides."""
+    rises = nudges(x[rates_of(model).state_of])
+    return np.vstack([rises, rises + _swings(model, x)]) if _threshold(model, x) else rises
+
+
 def sides_disagree(model: Model, x: Array) -> bool:
     """Whether growth away from x depends on the side from which its slopes are taken."""
-    sides = [0, *nudges(x[rates_of(model).state_of])]
+    sides = [0, *_nudges(model, x)]
     return len({_growing(jacobians(model, x, nudge)).size > 0 for nudge in sides}) > 1
 
 
@@ -25,15 +59,19 @@ def _growing(parts: Parts) -> Array:
 
 def _sides(model: Model, x: Array) -> list[Parts]:
     """The Jacobians around a corner: on random sides, and where each input is by far the largest."""
-    rises = nudges(x[rates_of(model).state_of])
-    alone = rises[0] * (np.eye(len(rises[0])) + 1e-10)
-    return [jacobians(model, x, nudge) for nudge in [*rises, *alone]]
+    random = _nudges(model, x)
+    alone = random[0] * (np.eye(len(random[0])) + 1e-10)
+    return [jacobians(model, x, nudge) for nudge in [*random, *alone]]
 
 
 def _response(model: Model, x: Array, rise: Array) -> Array:
     """The states' slopes once the inputs have moved along `rise`, on whichever side that is."""
     rates = rates_of(model)
-    slopes = rates.slopes(x[rates.state_of], parameters_of(model), rise[:, None])
+    inputs = x[rates.state_of]
+    moved = (abs(inputs) >= EMPTY) & (abs(rise) > 1e-9 * abs(rise).max())
+    if moved.any() and _threshold(model, x):  # go far enough to undo the rounding of x
+        inputs = inputs + rise * 1e-10 * abs(inputs[moved] / rise[moved]).min()
+    slopes = rates.slopes(inputs, parameters_of(model), rise[:, None])
     return rates.stoichiometry @ slopes[:, 0]
 
 

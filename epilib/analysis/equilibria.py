@@ -15,7 +15,7 @@ from ..stays import stays, without_stays
 from . import steady
 from .algebra import AlgebraWarning, within_patience
 from .balance import Balance, balance
-from .corners import bounding_sides, escape, sides_disagree
+from .corners import bounding_sides, corner_at, escape, sides_disagree
 from .disease_free import (
     check_unfed,
     disease_free,
@@ -181,7 +181,7 @@ def _rows(model: Model, equations: Balance) -> tuple[list[list[float]], list[str
     ill = rates.among(model.infected)[system.moving]
     for y, freedom in land.distinct(found, healthy, ill, searchable):
         x = system.whole(y)
-        corner = rates_of(model).corner(x, p)
+        corner = corner_at(model, x)
         neutral = len(land.weights) + freedom + per_head
         if corner and (outbreak := escape(model, x)):
             growth = _stability(system, outbreak, neutral)

@@ -12,8 +12,8 @@ from ..calculus import jacobian
 from ..checks import Caveat, Refusal
 from ..expressions import TIME, undelayed
 from ..model import Model
-from .corners import escape, sides_disagree
-from .rates import REWRITE, STEEP, parameters_of, rates_of
+from .corners import corner_at, escape, sides_disagree
+from .rates import REWRITE, STEEP
 from .roots import jacobians, roots
 
 Array = np.ndarray
@@ -74,7 +74,7 @@ def eigenvalues(model: Model, point: Any) -> Array:
             f"The Jacobian is not finite at {at}; a rate divides by zero there, or has a power "
             f"below 1. {REWRITE}"
         )
-    if corner := rates_of(model).corner(x, parameters_of(model)):
+    if corner := corner_at(model, x):
         if sides_disagree(model, x):
             raise Refusal(
                 f"No roots decide stability at {at}: {corner}, and its sides disagree. See "

@@ -123,6 +123,26 @@ def test_a_corner_is_as_stable_as_a_small_outbreak_shows(flows, grows, monkeypat
     assert epilib.equilibria(model)["stable"].tolist()[0] is (not grows)
 
 
+def stable_at(level, flows):
+    table = epilib.equilibria(declare(flows, {}, {"E": 0.5, "I": 0.5}, []))
+    return table["stable"][np.isclose(table[["E", "I"]], level).all(axis=1)].item()
+
+
+@pytest.mark.parametrize(("inflow", "exit"), [(0.7, 0.3), (3, 1.1), (1, 1)])
+def test_a_corner_counts_though_rounding_leaves_the_point_beside_it(inflow, exit):
+    """Where I is the larger, I - E grows at the rate 6E - exit."""
+    flows = f"-> E: {inflow}; -> I: {inflow}; E ->: {exit}*E; I ->: {exit}*I"
+    assert not stable_at(inflow / exit, f"{flows}; E -> I: 3*E*max(I - E, 0)")
+
+
+@pytest.mark.parametrize("shortfall", ["max(2 - E - I, 0)", "max(1 - E, 0)", "(1 - min(E, 1))"])
+@pytest.mark.parametrize(("strength", "stable"), [(5, False), (0.2, True)])
+def test_a_side_that_only_a_fall_reaches_counts(shortfall, strength, stable):
+    """Below (1, 1), a shortfall in E grows at a rate of at least strength - 1."""
+    flows = f"-> E: 1; E -> I: E; I ->: I; E ->: {strength}*E*{shortfall}"
+    assert stable_at(1, flows) == stable
+
+
 def test_the_leading_root_on_a_corner_is_that_of_the_side_that_an_outbreak_takes():
     with pytest.warns(Caveat, match="may differ from side to side"):
         root = epilib.eigenvalues(model_with(f"{LATENT}; E -> R: 0.05*min(E, 5*I)"), HEALTHY)[0]
