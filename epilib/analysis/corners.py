@@ -5,11 +5,10 @@ import sympy
 
 from ..expressions import TIME
 from ..model import Model
-from .rates import nudges, parameters_of, rates_of
+from .rates import EMPTY, nudges, parameters_of, rates_of
 from .roots import Parts, jacobians, roots
 
 Array = np.ndarray
-EMPTY = 1e-20  # a class below this is empty
 
 
 def corner_at(model: Model, x: Array) -> str | None:
@@ -64,13 +63,17 @@ def _sides(model: Model, x: Array) -> list[Parts]:
     return [jacobians(model, x, nudge) for nudge in [*random, *alone]]
 
 
-def _response(model: Model, x: Array, rise: Array) -> Array:
+def _past_rounding(inputs: Array, rise: Array) -> Array:
+    """The inputs, moved along `rise` far enough to undo the rounding of those that are not empty."""
+    moved = (abs(inputs) >= EMPTY) & (abs(rise) > 1e-9 * abs(rise).max())
+    if not moved.any():
+        return inputs
+    return inputs + rise * 1e-10 * abs(inputs[moved] / rise[moved]).min()
+
+
+def _response(model: Model, inputs: Array, rise: Array) -> Array:
     """The states' slopes once the inputs have moved along `rise`, on whichever side that is."""
     rates = rates_of(model)
-    inputs = x[rates.state_of]
-    moved = (abs(inputs) >= EMPTY) & (abs(rise) > 1e-9 * abs(rise).max())
-    if moved.any() and _threshold(model, x):  # go far enough to undo the rounding of x
-        inputs = inputs + rise * 1e-10 * abs(inputs[moved] / rise[moved]).min()
     slopes = rates.slopes(inputs, parameters_of(model), rise[:, None])
     return rates.stoichiometry @ slopes[:, 0]
 
@@ -96,6 +99,7 @@ def escape(model: Model, x: Array) -> Parts | None:
     An eigenvector that lies outside its side proves nothing, but points to the next side to try.
     """
     rates, sides = rates_of(model), _sides(model, x)
+    inputs, on_threshold = x[rates.state_of], _threshold(model, x)
     lags = [model.evaluate(TIME - copy.args[0]) for copy in rates.copies]
     delays = np.array([0.0] * len(x) + lags)  # one for each input of the rates
     for side in sides:  # the list grows as we go
@@ -107,7 +111,8 @@ def escape(model: Model, x: Array) -> Parts | None:
                 continue
             # Along x + ray·exp(root·t), a delayed input has risen by less than its state.
             rise = ray[rates.state_of] * np.exp(-root * delays)
-            error = abs(_response(model, x, rise) - root * ray)
+            start = _past_rounding(inputs, rise) if on_threshold else inputs
+            error = abs(_response(model, start, rise) - root * ray)
             if (error <= 1e-6 * abs(matrix) @ abs(ray) + 1e-12 * root).all():
                 return side
             if len(sides) < len(delays) + 100:  # two sides may point to each other
@@ -130,14 +135,14 @@ def _has_shrinking_mix(model: Model, x: Array, side: Parts, noise: float) -> boo
     Where classes only help each other and all die out, -J⁻¹ has no negative entry. So its row
     sums are a mix in which every class falls.
     """
-    empty = abs(x) < EMPTY
+    empty, state_of = abs(x) < EMPTY, rates_of(model).state_of
     J = sum(part for _, part in side)
     mix = np.zeros(len(x))
     try:
         mix[empty] = np.linalg.inv((noise * np.eye(len(x)) - J)[np.ix_(empty, empty)]).sum(axis=1)
     except np.linalg.LinAlgError:
         return False
-    slopes = _response(model, x, mix[rates_of(model).state_of])
+    slopes = _response(model, x[state_of], mix[state_of])
     return bool((mix[empty] > 0).all() and (slopes[empty] < noise * mix[empty]).all())
 
 

@@ -14,6 +14,7 @@ from ..model import Flow, Model
 
 Array = np.ndarray
 STEEP = 1e12  # stands for the infinite slope of a root at zero
+EMPTY = 1e-20  # a class below this is empty
 REWRITE = (
     "If a rate divides by the infected, cancel them: write min(A + I, K)*A/(A + I) as "
     "A*min(1, K/(A + I)), with K above 0."
@@ -93,7 +94,7 @@ class Rates:
     def slopes(self, inputs: Array, p: Any, directions: Array) -> Array:
         """As `_stepped`, also for a rate such as I*min(1, K/I), where K/0 must count as large."""
         inputs = inputs[:, None]
-        slopes, empty = self._stepped(inputs, p, directions), abs(inputs) < 1e-20
+        slopes, empty = self._stepped(inputs, p, directions), abs(inputs) < EMPTY
         inputs = np.where(empty, 0.0, inputs)
         if empty.any() and self._divides_by_zero(inputs, p):
             defined = np.isfinite(self.of_inputs(inputs, p))
