@@ -27,7 +27,7 @@ class System:
         self.names = rates.names(moving)
 
     def whole(self, y: Array) -> Array:
-        x = np.tile(self.point, (*y.shape[1:], 1)).T
+        x = self.point.copy() if y.ndim == 1 else np.tile(self.point, (y.shape[1], 1)).T
         x[self.moving] = y
         return x
 
@@ -75,7 +75,7 @@ class System:
         """A point of rest near y at which `weights @ y` equals `totals`, or None."""
         for _ in range(80):
             matrix = np.vstack([self.jacobian(y), weights]) * scale
-            errors = np.r_[self.slope(y), weights @ y - totals]
+            errors = np.concatenate([self.slope(y), weights @ y - totals])
             if not (np.isfinite(matrix).all() and np.isfinite(errors).all()):
                 return None
             size = abs(matrix).max(axis=1, initial=0)

@@ -11,6 +11,11 @@ from .rest import Restless, System, scale_of, settle
 Array = np.ndarray
 
 
+def _finite(values: Array, nan: float) -> Array:
+    """As `nan_to_num`, which takes longer than the rates themselves and is seldom needed."""
+    return values if np.isfinite(values).all() else np.nan_to_num(values, nan=nan)
+
+
 class Landscape:
     """The points of rest at which each conserved sum has the value that it starts with."""
 
@@ -30,10 +35,10 @@ class Landscape:
         rows = self.weights / abs(self.weights).max(axis=1, keepdims=True)
 
         def residual(y: Array) -> Array:
-            return np.nan_to_num(np.r_[system.slope(y), rows @ (y - self.start)], nan=1e100)
+            return _finite(np.concatenate([system.slope(y), rows @ (y - self.start)]), 1e100)
 
         def jacobian(y: Array) -> Array:
-            return np.nan_to_num(np.vstack([system.jacobian(y), rows]))
+            return _finite(np.concatenate([system.jacobian(y), rows]), 0.0)
 
         for _ in range(max(1000 // n, 40) if thorough else 8):
             y = largest * 10 ** generator.uniform(-4, 1, n)
