@@ -135,7 +135,8 @@ def set_up(extras: "set[str]") -> None:
     sources = [(ROOT / name).read_bytes() for name in ("pyproject.toml", "requirements.lock")]
     state = hashlib.sha256(b"".join(sources) + os.fsencode(ROOT)).hexdigest()
     stamp = STAMP.read_text(encoding="utf-8").split() if STAMP.exists() else []
-    if PYTHON.exists() and stamp[:1] == [state] and extras <= set(stamp):
+    served = set(EXTRAS.values() if "test" in stamp else stamp)  # the tests need every extra
+    if PYTHON.exists() and stamp[:1] == [state] and extras <= served:
         return
     extras = extras | set(stamp[1:])
     print(f"This Python lacks what the run needs. Setting up {VENV} ...", file=sys.stderr)

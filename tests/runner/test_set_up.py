@@ -1,7 +1,9 @@
 """When run_all.py installs, and what. The installers themselves are run for real by .ci/run."""
 
 import importlib.util
+import re
 import shutil
+import tomllib
 
 import pytest
 
@@ -39,6 +41,15 @@ def test_it_installs_only_for_a_new_extra_or_a_new_lock(script):
     script.set_up(set())
     assert installs(script) == [".", ".[dask]", ".[dask]"]
     assert sum("venv" in command for command in script.commands) == 1
+
+
+def test_after_the_tests_no_flag_needs_the_network(script):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    brought = re.fullmatch(r"epilib\[(.*)\]", project["optional-dependencies"]["test"][0])[1]
+    assert set(script.EXTRAS.values()) <= {"test", *brought.split(",")}
+    for extra in ("test", *script.EXTRAS.values()):
+        script.set_up({extra})
+    assert installs(script) == [".[test]"]
 
 
 def test_pip_takes_over_from_uv_and_a_failed_set_up_is_resumed(script):
