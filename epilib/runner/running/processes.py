@@ -13,13 +13,13 @@ from pathlib import Path
 import psutil
 
 from epilib.resources import INSTALLED, ROOT
+from epilib.runner import GARBAGE_THRESHOLDS
 
 BLAS_THREADS = ("OMP", "OPENBLAS", "MKL")
 GRACE_SECONDS = 0.7
-# SymPy and Matplotlib make millions of objects that last. Python would search them for garbage
-# again and again, and several times more on its way out.
-CONFIGURATION = """import gc
-gc.set_threshold(100_000, 50, 5)
+SPARE_SEARCHES = f"__import__('gc').set_threshold{GARBAGE_THRESHOLDS}"
+# Frozen objects are not searched for garbage several times more on the kernel's way out.
+CONFIGURATION = f"""{SPARE_SEARCHES}
 get_config().InteractiveShellApp.exec_lines = [
     "__import__('atexit').register(__import__('gc').freeze)"  # after IPython's, so it runs first
 ]
