@@ -31,8 +31,9 @@ def write_comparison(jobs: list[Job], done: dict[Job, Results], out: Path) -> Pa
     header, rows = _comparison(jobs, done)
     curves = {}
     for job, results in done.items():
-        if (path := results.folder / "extra_curves.csv").is_file():
-            curves[job.label] = pd.read_csv(path, encoding="utf-8")
+        path = results.folder / "extra_curves.csv"
+        if path.is_file() and len(frame := pd.read_csv(path, encoding="utf-8")):
+            curves[job.label] = frame
     # An overlay of earlier scenarios must not pass for that of the present ones.
     files: dict[str, bytes | str | None] = {
         f"overlay.{kind}": None for kind in ("png", "pdf", "svg", "csv")
@@ -42,6 +43,8 @@ def write_comparison(jobs: list[Job], done: dict[Job, Results], out: Path) -> Pa
     if curves:
         files |= _overlay_files(curves, jobs[0].format)
         page += "\n![The scenarios' curves, overlaid](overlay.png)\n"
+        if absent := [escape(job.label) for job in done if job.label not in curves]:
+            page += f"\nWithout curves: {', '.join(absent)}. Their notebooks say why.\n"
     files["comparison.md"] = page
     write({out / name: content for name, content in files.items()})
     return out / "comparison.csv"

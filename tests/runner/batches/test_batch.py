@@ -7,10 +7,21 @@ import pandas as pd
 import psutil
 import pytest
 
-from epilib.runner.batches.overlay import overlay
+from epilib.runner.batches.overlay import overlay, write_comparison
+from epilib.runner.record.results import Results
+from epilib.runner.running.jobs import Job
+from epilib.runner.running.notebooks import Notebook
 from epilib.runner.running.processes import kill_tree
 
-from ..stand_in import finish, read_rows, snapshot, wait_until, wait_until_gone, waiting_kernels
+from ..stand_in import (
+    finish,
+    read_rows,
+    snapshot,
+    wait_until,
+    wait_until_gone,
+    waiting_kernels,
+    write_paper,
+)
 
 
 def test_a_batch_survives_a_failure_and_then_does_only_what_is_due(compendium, tmp_path):
@@ -59,6 +70,19 @@ def test_names_stay_text_in_the_overlay():
     figure.draw_without_rendering()
     assert [text.get_text() for text in figure.legends[0].get_texts()] == names
     assert [(axes.get_ylabel(), len(axes.lines)) for axes in figure.axes] == [("I", 2), ("R", 2)]
+
+
+def test_a_scenario_without_curves_is_named_and_leaves_the_axes_alone(tmp_path):
+    notebook, done = Notebook(write_paper(tmp_path / "paper.ipynb")), {}
+    for name, rows in {"calm": "0,1\n1,2\n", "wild": ""}.items():
+        (folder := tmp_path / name).mkdir()
+        (folder / "extra_curves.csv").write_text(f"step,I\n{rows}", encoding="utf-8")
+        done[Job(name, notebook)] = Results(notebook, folder)
+    write_comparison(list(done), done, tmp_path)
+    assert "Without curves: wild." in (tmp_path / "comparison.md").read_text(encoding="utf-8")
+    both = (tmp_path / "overlay.png").read_bytes()
+    write_comparison(list(done), dict([*done.items()][:1]), tmp_path)
+    assert (tmp_path / "overlay.png").read_bytes() == both
 
 
 @pytest.fixture
