@@ -197,7 +197,7 @@ class _ForNumPy(Dividing, NumPyPrinter):
 
 @functools.lru_cache(maxsize=1024)
 def _numerical(expression: sympy.Basic) -> tuple[list[str], Callable[..., Any]]:
-    expression = undelayed(expression)
+    expression = undelayed(expression).xreplace({sympy.zoo: sympy.nan})  # NumPy has no such number
     symbols = sorted(expression.free_symbols, key=str)
     extra = {
         "exprel": lambda z, k: scipy.special.hyp1f1(k + 1, k + 2, z) / (k + 1),

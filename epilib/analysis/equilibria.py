@@ -26,12 +26,13 @@ from .disease_free import (
 from .infection import infection
 from .rates import REWRITE, parameters_of, rates_of
 from .rest import System
-from .roots import Parts, jacobians, roots
+from .roots import Parts, infinite_slopes, roots
 from .search import Landscape
 from .totals import state_with_totals
 
 Array = np.ndarray
 Formulas = dict[str, sympy.Expr]
+BORDER = 1e-13  # growth within this share of the fastest rate is rounding
 
 
 def _with_tallies(model: Model, point: Formulas) -> Formulas:
@@ -144,6 +145,24 @@ def _stability(system: System, parts: Parts, neutral: int) -> float:
     return found.real.max() / (abs(found).max() or 1) if found.size else -1.0
 
 
+def _growth(model: Model, system: System, x: Array, neutral: int) -> tuple[float, str]:
+    """As `_stability`, also at a corner or an infinite slope; or NaN, and why it is in doubt."""
+    corner = corner_at(model, x)
+    if corner and (outbreak := escape(model, x)):
+        return _stability(system, outbreak, neutral), ""
+    if corner and sides_disagree(model, x):
+        growth = max(_stability(system, side, neutral) for side in bounding_sides(model, x))
+        if growth >= -BORDER:  # some side may grow, but no way out stays within it
+            return np.nan, f"{corner}, and its sides disagree"
+        return growth, ""
+    steep, parts = infinite_slopes(model, x)
+    growth = _stability(system, parts, neutral) if parts else 0.0
+    if steep.any() and abs(growth) <= BORDER:
+        names = ", ".join(system.rates.names(steep))
+        return np.nan, f"infinite slopes in {names}, as a root has at zero, hide the answer"
+    return growth, ""
+
+
 def _healthy_point(model: Model) -> Array | None:
     """The disease-free state, if the model has one."""
     try:
@@ -181,25 +200,15 @@ def _rows(model: Model, equations: Balance) -> tuple[list[list[float]], list[str
     ill = rates.among(model.infected)[system.moving]
     for y, freedom in land.distinct(found, healthy, ill, searchable):
         x = system.whole(y)
-        corner = corner_at(model, x)
-        neutral = len(land.weights) + freedom + per_head
-        if corner and (outbreak := escape(model, x)):
-            growth = _stability(system, outbreak, neutral)
-        elif corner and sides_disagree(model, x):
-            growth = max(_stability(system, side, neutral) for side in bounding_sides(model, x))
-            if growth >= -1e-13:  # some side may grow, but no way out stays within it
-                growth = np.nan
-                notes.append(
-                    f"At one point stable is left empty: {corner}, and its sides disagree."
-                )
-                warnings.warn(notes[-1], Caveat, stacklevel=3)
-        else:
-            growth = _stability(system, jacobians(model, x), neutral)
-        rows.append([*_counted(system, y), np.nan if np.isnan(growth) else growth < -1e-13])
+        growth, doubt = _growth(model, system, x, len(land.weights) + freedom + per_head)
+        if doubt:
+            notes.append(f"At one point stable is left empty: {doubt}.")
+            warnings.warn(notes[-1], Caveat, stacklevel=3)
+        rows.append([*_counted(system, y), np.nan if np.isnan(growth) else growth < -BORDER])
         if freedom:
             which = "its fully susceptible end" if y is healthy else "the point nearest the start"
             notes.append(f"Equilibria form a continuum; {which} stands for it.")
-        if abs(growth) <= 1e-13:
+        if abs(growth) <= BORDER:
             notes.append("A point on the very border of stability is listed as not stable.")
     if not len(land.weights) and np.isnan(system.slope(0 * land.scale)).any():
         notes.append("An empty population makes a rate 0/0, and is not listed.")
@@ -216,7 +225,7 @@ def equilibria(model: Model) -> pd.DataFrame:
     They are solved for exactly, searched for numerically as well, and put back into the equations.
     A conserved quantity keeps its initial value. One point stands for a continuum, and is stable
     if nothing grows away from it. `.attrs["notes"]` says when any of this applies.
-    "stable" is left empty, with a `Caveat`, on a corner whose sides do not decide it.
+    "stable" is left empty, with a `Caveat`, where a corner or an infinite slope hides it.
 
     The interventions of `model` are ignored.
 

@@ -1,5 +1,7 @@
 """Where some of a model's states come to rest while the others are held, found numerically."""
 
+import warnings
+
 import numpy as np
 import scipy  # it loads scipy.integrate at first use, and most models rest without it
 
@@ -104,7 +106,7 @@ def settle(system: System) -> Array:
         return system.point
     scale = largest = scale_of(y)
     weights, linear = system.invariants(scale), system.is_linear(y, scale)
-    totals, budget = weights @ y, EVALUATIONS
+    totals, budget, growing = weights @ y, EVALUATIONS, False
     span = 1 / (np.nanmax(abs(system.jacobian(y)), initial=0) or 1.0)
 
     def slope(_: float, y: Array) -> Array:
@@ -123,19 +125,25 @@ def settle(system: System) -> Array:
             tiny = 1e-12 * abs(roots).max()
             neutral = abs(roots) <= tiny
             # On a continuum the path decides the end, so Newton may only add the last digits.
-            near = 1e-3 if neutral.sum() <= len(weights) else 1e-7
+            isolated = neutral.sum() <= len(weights)
+            near = 1e-3 if isolated else 1e-7
             close = (abs(root - y) <= near * np.where(root > 0, root, scale)).all()
-            if (neutral | (roots.real < -tiny)).all() and (linear or close):
+            # Steady growth looks like a continuum, once the other flows have come to dwarf it.
+            attracts = (neutral | (roots.real < -tiny)).all() and (isolated or not growing)
+            if attracts and (linear or close):
                 return system.whole(root)
         if (abs(y) < 1e-9 * largest).all() and not np.isfinite(system.jacobian(0 * y)).all():
             return system.whole(0 * y)  # an empty population, where the rates are 0/0
-        run = scipy.integrate.solve_ivp(slope, (0, span), y, "LSODA", rtol=1e-8, atol=1e-14 * scale)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "lsoda:")  # a failure ends in our own refusal
+            limits = {"rtol": 1e-8, "atol": 1e-14 * scale}
+            run = scipy.integrate.solve_ivp(slope, (0, span), y, "LSODA", **limits)
         if not (run.success and np.isfinite(run.y).all()):
             break
         y, span = run.y[:, -1], 10 * span
         if y.min() < -1e-6 * scale.max():
             raise Restless(f"{system.names[y.argmin()]} turns negative")
-        scale = np.maximum(scale, y)
+        scale, growing = np.maximum(scale, y), (y > 2 * scale).any()
     raise _never_rests(system, y, scale)
 
 

@@ -13,16 +13,37 @@ Array = np.ndarray
 Parts = list[tuple[float, Array]]  # each delay, with the Jacobian in the states of that time
 
 
-def jacobians(model: Model, x: Array, nudge: Any = 0) -> Parts:
-    """As numbers at a constant solution, the Jacobian in the states at each delay."""
+def jacobians(model: Model, x: Array, nudge: Any = 0, steep: Any = STEEP) -> Parts:
+    """As numbers at a constant solution, the Jacobian in the states at each delay.
+
+    `steep` stands for an infinite slope: one number, or one for each flow and input.
+    """
     rates, n = rates_of(model), len(x)
-    slopes = np.clip(rates.by_input(x, parameters_of(model), nudge), -STEEP, STEEP)
+    slopes = np.clip(rates.by_input(x, parameters_of(model), nudge), -steep, steep)
     slopes = rates.stoichiometry @ slopes
     parts = {0.0: slopes[:, :n]}
     for column, lag in enumerate(rates.copies, n):
         part = parts.setdefault(model.evaluate(TIME - lag.args[0]), np.zeros((n, n)))
         part[:, rates.state_of[column]] += slopes[:, column]
     return list(parts.items())
+
+
+def infinite_slopes(model: Model, x: Array) -> tuple[Array, Parts | None]:
+    """A mask of the states in which a flow rises infinitely fast at x, and Jacobians to judge x by.
+
+    An exit such as sqrt(I) empties its class at once. Any slope far above the others does the same,
+    and does not drown them in rounding. If another flow is as steep in that class, their powers and
+    factors would decide, so there are no Jacobians.
+    """
+    rates = rates_of(model)
+    slopes = rates.by_input(x, parameters_of(model))
+    steep = np.isinf(slopes)
+    exits = steep & (rates.stoichiometry[rates.state_of].T < 0)
+    counts = np.bincount(rates.state_of, steep.sum(axis=0))
+    if (counts[rates.state_of][exits.any(axis=0)] > 1).any() or exits[:, len(x) :].any():
+        return counts > 0, None
+    far_above = 1e6 * (abs(slopes[np.isfinite(slopes)]).max(initial=0) or 1)
+    return counts > 0, jacobians(model, x, steep=np.where(exits, far_above, STEEP))
 
 
 def roots(parts: Parts) -> Array:

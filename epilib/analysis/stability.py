@@ -13,7 +13,7 @@ from ..checks import Caveat, Refusal
 from ..expressions import TIME, undelayed
 from ..model import Model
 from .corners import corner_at, escape, sides_disagree
-from .rates import REWRITE, STEEP
+from .rates import REWRITE, STEEP, tallies
 from .roots import jacobians, roots
 
 Array = np.ndarray
@@ -67,7 +67,13 @@ def eigenvalues(model: Model, point: Any) -> Array:
     0.329
     """
     at = {name: model.evaluate(point[name]) for name in model.states}
-    x = np.array([*at.values()])
+    endless = [name for name in tallies(model, model.flows) if np.isinf(at[name])]
+    x = np.array(
+        [model.states[k] if k in endless else at[k] for k in at]
+    )  # no root depends on those
+    for name, size in zip(at, x, strict=True):
+        if not np.isfinite(size):
+            raise Refusal(f"{name} is {size} at this point, so it is no equilibrium.")
     parts = jacobians(model, x)
     if not all((abs(J) < STEEP / 2).all() for _, J in parts):  # other flows shift a steep slope
         raise Refusal(

@@ -342,3 +342,37 @@ def test_a_net_flow_is_taken_apart_though_it_is_undefined_for_other_values(funct
     model = model_with(f"S -> I: b*S*I/N; I -> R: r*I - g*I*min(1, {function}(S - K))")
     with pytest.warns(Caveat, match="their terms were paired"):
         assert r0(model) == pytest.approx((0.5 + 0.1) / (0.11 + 0.2))
+
+
+def stable_without_infection(flows):
+    table = epilib.equilibria(model_with(flows))
+    return table["stable"][(table[["E", "I"]] == 0).all(axis=1)].item()
+
+
+@pytest.mark.parametrize(
+    ("flows", "stable"),
+    [
+        ("S -> I: b*S*I/N; I -> R: 0.1*sqrt(I)", True),
+        ("S -> I: 9*S*I/N; I -> R: 0.1*I^0.3; I -> S: I", True),
+        ("S -> E: 0.1*S*I/N; E -> I: sqrt(E)", True),
+        ("S -> E: 0.12*S*I/N; E -> I: sqrt(E)", False),
+        ("S -> I: b*S*sqrt(I)/N", False),
+    ],
+)
+def test_a_class_that_a_root_empties_at_once_is_as_stable_as_a_small_outbreak_shows(flows, stable):
+    assert stable_without_infection(flows) is stable
+    small = model_with(flows).with_values(S=1000, E=0, I=1e-5)
+    ill = epilib.simulate(small, [0, 300], "radau", atol=1e-20, negative="allow")["I"]
+    assert (ill.iloc[-1] < 1e-5) == stable
+
+
+@pytest.mark.parametrize(
+    "flows",
+    [
+        "S -> I: b*S*I^0.3/N; I -> R: 9*sqrt(I)",  # the lower power wins, however small its factor
+        "S -> E: 0.2*S*I/N; E -> I: 9*sqrt(E); E -> R: sqrt(E)",
+    ],
+)
+def test_two_roots_of_one_empty_class_leave_its_stability_open(flows):
+    with pytest.warns(Caveat, match="infinite slopes"):
+        assert stable_without_infection(flows) is pd.NA

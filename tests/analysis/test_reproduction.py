@@ -252,3 +252,30 @@ def test_the_effective_number_is_one_at_an_endemic_state():
     relapsing = declare(f"{CLOSED}; R -> I: 0.05*R", RATES, START)
     with pytest.raises(ValueError, match="Add R to infected"):
         epilib.effective_reproduction_number(relapsing, epilib.simulate(relapsing, [0, 1]))
+
+
+@pytest.mark.parametrize(
+    ("births", "exchange"), [(1558, "0.0024*S"), (1e-3, "9*S"), (1558, "S*(1 + S)/(2 + S)")]
+)
+def test_steady_growth_is_no_rest_however_small_beside_the_other_flows(births, exchange):
+    flows = f"-> S: {births}; S -> V: {exchange}; V -> S: 0.06*V; S -> I: S*I/1000; I ->: I"
+    model = declare(flows, {}, {"S": 1000, "V": 0, "I": 1})
+    with pytest.raises(epilib.Refusal, match="no disease-free steady state"):
+        epilib.reproduction_number(model)
+
+
+def test_the_roots_of_a_state_with_an_endless_tally_are_those_of_its_equations():
+    flows = "-> S: 10; S -> R: 0.01*S; S -> I: S*I/4000; I -> R: 0.2*I; R ->: mu*R"
+    model = declare(flows, {"mu": 0}, {"S": 990, "I": 10, "R": 0})
+    free = epilib.disease_free_state(model)
+    assert model.evaluate(free["R"]) == np.inf
+    np.testing.assert_allclose(epilib.eigenvalues(model, free), [0.05, 0, -0.01], atol=1e-12)
+    with pytest.raises(epilib.Refusal, match="S is inf"):
+        epilib.eigenvalues(model, {"S": np.inf, "I": 0, "R": 0})
+
+
+def test_a_formula_that_was_divided_by_zero_is_refused():
+    model = declare("I ->: g*I; -> S: 1", {"g": 1})
+    divided = model.expression("I/g").subs(model.symbols["g"], 0)
+    with pytest.raises(epilib.Refusal, match="is a rate zero"):
+        model.evaluate(divided)
