@@ -22,7 +22,7 @@ from .gillespie import jump
 from .langevin import SCHEMES, diffuse
 from .normals import streams
 from .solver import output_times
-from .status import OK, TOO_LONG, SolverError, failure, report_negative
+from .status import DIVERGED, OK, TOO_LONG, SolverError, failure, report_negative
 from .trajectories import as_frame
 
 Array = np.ndarray
@@ -142,7 +142,9 @@ def _run_task(job: _Job, task: tuple[int, Any]) -> tuple[_Summary, Array, Array]
                 "earlier end, or raise max_steps."
             )
         if status != OK:
-            raise failure(status, t, job.step)
+            noisy = status == DIVERGED and job.step and job.plan[1].any()
+            hint = " Noise carries a few paths far out, so less of it may serve too." * bool(noisy)
+            raise SolverError(f"{failure(status, t, job.step)}{hint}")
         total.add(block)
         if job.group:
             means[i * LANES // job.group] += block.moments[0] * (LANES / job.group)
