@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from epilib.runner.running.notebooks import FIGURES
+from epilib.runner.running.notebooks import FIGURES, find
 
 NUMBERS = {
     "01": (["4_1", "6_1", "7_1", "7_2", "7_3", *(f"9_{n}" for n in range(1, 9))], ["4_1", "6_1"]),
@@ -63,3 +63,29 @@ def test_the_predicted_invariant_curve_is_the_measured_one():
     values = pd.read_csv(folder("05") / "extra_neimark_sacker.csv", index_col=0)["value"]
     predicted, measured = values.filter(like="width")
     assert predicted == pytest.approx(measured, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("paper", "zeros", "last"),
+    [
+        ("01", ["mu", "Lambda"], "signs"),
+        ("02", ["d", "b"], "local"),
+        ("04", ["mu"], "no_epidemic"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::epilib.Caveat")
+def test_a_what_if_with_other_formulas_changes_no_verdict_on_the_paper(paper, zeros, last):
+    """Without births or deaths, the disease-free state has another form than the paper's."""
+    names = {}
+    for cell in find(paper).cells:
+        if cell["cell_type"] == "code":
+            exec(cell["source"], names)
+        if "parameters" in cell["metadata"].get("tags", []):
+            names |= dict.fromkeys(zeros, 0.0)
+        if f'"{last}"' in cell["source"]:
+            break
+    stored = pd.read_csv(folder(paper) / "claims.csv", index_col="id")["verdict"]
+    found = names["claims"].table(complete=False).set_index("id")["verdict"]
+    found = found[found.index.isin(stored.index)].to_dict()
+    assert last in found
+    assert found == stored[list(found)].to_dict()
