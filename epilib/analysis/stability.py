@@ -67,13 +67,12 @@ def eigenvalues(model: Model, point: Any) -> Array:
     0.329
     """
     at = {name: model.evaluate(point[name]) for name in model.states}
-    endless = [name for name in tallies(model, model.flows) if np.isinf(at[name])]
-    x = np.array(
-        [model.states[k] if k in endless else at[k] for k in at]
-    )  # no root depends on those
-    for name, size in zip(at, x, strict=True):
-        if not np.isfinite(size):
+    for name, size in at.items():
+        if np.isinf(size) and name in tallies(model, model.flows):
+            at[name] = model.states[name]  # no root depends on a tally
+        elif not np.isfinite(size):
             raise Refusal(f"{name} is {size} at this point, so it is no equilibrium.")
+    x = np.array([*at.values()])
     parts = jacobians(model, x)
     if not all((abs(J) < STEEP / 2).all() for _, J in parts):  # other flows shift a steep slope
         raise Refusal(

@@ -122,6 +122,19 @@ class _Job:
             checks.number(f"A random draw of {name}", np.min(row), signed=name in self.model.signed)
         return np.concatenate(rows, dtype=float)
 
+    def failure(self, status: int, t: float) -> SolverError:
+        if status == TOO_LONG:
+            return SolverError(
+                f"At t = {t:.6g} a path had used up its events. Use a smaller population or an "
+                "earlier end, or raise max_steps."
+            )
+        error = failure(status, t, self.step)
+        if status == DIVERGED and self.step:
+            _, noise, *_ = self.plan
+            if noise.any():
+                return SolverError(f"{error} Less noise may serve too: it carries paths far out.")
+        return error
+
 
 def _run_task(job: _Job, task: tuple[int, Any]) -> tuple[_Summary, Array, Array]:
     first, into = task
@@ -136,15 +149,8 @@ def _run_task(job: _Job, task: tuple[int, Any]) -> tuple[_Summary, Array, Array]
         results = block.moments, block.extinct, kept[i * LANES : (i + 1) * LANES]
         z = job.draw(first // LANES + i)
         status, t = advance(f, job.plan, start, state.ravel(), z, block.count, results, stop_flag())
-        if status == TOO_LONG:
-            raise SolverError(
-                f"At t = {t:.6g} a path had used up its events. Use a smaller population or an "
-                "earlier end, or raise max_steps."
-            )
         if status != OK:
-            noisy = status == DIVERGED and job.step and job.plan[1].any()
-            hint = " Noise carries a few paths far out, so less of it may serve too." * bool(noisy)
-            raise SolverError(f"{failure(status, t, job.step)}{hint}")
+            raise job.failure(status, t)
         total.add(block)
         if job.group:
             means[i * LANES // job.group] += block.moments[0] * (LANES / job.group)

@@ -89,8 +89,10 @@ def test_random_parameters_follow_their_law():
 
 
 def test_trouble_is_reported():
-    with pytest.raises(SolverError, match="diverged"):
+    with pytest.raises(SolverError, match="diverged.*Less noise"):
         ensemble(BLOW_UP, [0, 5], noise=0.1, step=0.01, seed=1)
+    with pytest.raises(SolverError, match=r"diverged.*reaches zero\.$"):
+        ensemble(BLOW_UP, [0, 5], noise=0, step=0.01, seed=1)
     with pytest.warns(NegativeStateWarning):
         ensemble(DECAY, [0, 1], noise=3, step=0.5, seed=1)
     with pytest.raises(ValueError, match="GB of memory"):
