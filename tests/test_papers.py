@@ -70,12 +70,13 @@ def test_the_predicted_invariant_curve_is_the_measured_one():
     [
         ("01", ["mu", "Lambda"], "signs"),
         ("02", ["d", "b"], "local"),
+        ("02", ["k"], "hv_shares"),  # nobody is at high risk
         ("04", ["mu"], "no_epidemic"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::epilib.Caveat")
 def test_a_what_if_with_other_formulas_changes_no_verdict_on_the_paper(paper, zeros, last):
-    """Without births or deaths, the disease-free state has another form than the paper's."""
+    """Without births, deaths or a risk group, the formulas are not those of the paper."""
     names = {}
     for cell in find(paper).cells:
         if cell["cell_type"] == "code":
