@@ -126,7 +126,7 @@ class _Job:
         if status == TOO_LONG:
             return SolverError(
                 f"At t = {t:.6g} a path had used up its events. Use a smaller population or an "
-                "earlier end, or raise max_steps."
+                "earlier end, raise max_steps, or look for a flow that grows without bound."
             )
         error = failure(status, t, self.step)
         if status == DIVERGED and self.step:

@@ -42,7 +42,8 @@ def failure(status: int, time: float, step: float | None, context: str = "") -> 
     grows = "look for a flow that grows without bound or divides by a state that reaches zero"
     root = "If a state may turn negative, write its root as max(S, 0)^0.5"
     reason = {
-        DIVERGED: f"diverged. Use a step smaller than {step:g}; if it still diverges, {grows}"
+        DIVERGED: f"diverged, or took a root or logarithm of a negative number. {root}. Otherwise "
+        f"use a step smaller than {step:g}; if it still diverges, {grows}"
         if step
         else f"diverged. End the run earlier, or {grows}",
         STALLED: f"could not advance, as its step shrank to nothing. Loosen rtol, or {grows}. {root}",
@@ -53,7 +54,8 @@ def failure(status: int, time: float, step: float | None, context: str = "") -> 
         NEGATIVE_RATE: "met a flow that is negative or leaves an empty state. For single events, "
         "each rate must be zero when its source is empty, and never below zero",
     }[status]
-    return SolverError(f"At t = {time:.6g} the run{context} {reason}.")
+    when = "By" if status == DIVERGED and step else "At"  # ensembles look only at output times
+    return SolverError(f"{when} t = {time:.6g} the run{context} {reason}.")
 
 
 def report_negative(

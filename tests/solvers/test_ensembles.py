@@ -88,6 +88,16 @@ def test_random_parameters_follow_their_law():
     assert runs.mean["X"].iloc[-1] == pytest.approx(1.5**-2, abs=0.005)  # its Laplace transform
 
 
+def test_a_root_of_a_negative_number_is_named_with_a_remedy_that_works():
+    def last(rate):
+        model = Model("Root", {"X": 1}, {}, [f"X ->: {rate}"])
+        return ensemble(model, [0, 5], noise=0, step=0.01, seed=1, negative="allow").mean["X"][5]
+
+    with pytest.raises(SolverError, match=r"By t = 5 .*root.*negative.*max\(S, 0\)"):
+        last("sqrt(X)")  # it is empty at t = 2
+    assert last("max(X, 0)^0.5") == pytest.approx(0, abs=1e-4)
+
+
 def test_trouble_is_reported():
     with pytest.raises(SolverError, match="diverged.*Less noise"):
         ensemble(BLOW_UP, [0, 5], noise=0.1, step=0.01, seed=1)
