@@ -26,8 +26,9 @@ from .disease_free import (
 from .infection import infection
 from .rates import REWRITE, parameters_of, rates_of
 from .rest import System
-from .roots import Parts, infinite_slopes, roots
+from .roots import Parts, roots
 from .search import Landscape
+from .steepness import Steepness
 from .totals import state_with_totals
 
 Array = np.ndarray
@@ -155,10 +156,10 @@ def _growth(model: Model, system: System, x: Array, neutral: int) -> tuple[float
         if growth >= -BORDER:  # some side may grow, but no way out stays within it
             return np.nan, f"{corner}, and its sides disagree"
         return growth, ""
-    steep, parts = infinite_slopes(model, x)
-    growth = _stability(system, parts, neutral) if parts else 0.0
-    if steep.any() and abs(growth) <= BORDER:
-        names = ", ".join(system.rates.names(steep))
+    steep = Steepness(model, x, system.moving)
+    growth = _stability(system, steep.jacobians(), neutral)
+    if steep.names and (abs(growth) <= BORDER or not steep.decides(growth)):
+        names = ", ".join(steep.names)
         return np.nan, f"infinite slopes in {names}, as a root has at zero, hide the answer"
     return growth, ""
 
@@ -260,9 +261,12 @@ def equilibria(model: Model) -> pd.DataFrame:
 def _counted(system: System, y: Array) -> Array:
     """All the states. A tally keeps its initial value if its flows have stopped."""
     x, stoichiometry = system.whole(y), system.rates.stoichiometry
-    flows = system.rates(x, system.p)
-    slopes = stoichiometry @ flows
-    drifts = ~system.moving & (abs(slopes) > 1e-9 * abs(stoichiometry) @ abs(flows))
+    later = x
+    for _ in range(1 + np.count_nonzero(~system.moving)):  # one tally may total another
+        flows = np.nan_to_num(system.rates(later, system.p))
+        slopes = stoichiometry @ flows
+        drifts = ~system.moving & (abs(slopes) > 1e-9 * abs(stoichiometry) @ abs(flows))
+        later = np.where(drifts, np.copysign(1e30, slopes), x)
     return np.where(drifts, np.copysign(np.inf, slopes), x + 0.0)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy  # it loads scipy.integrate at first use, and most models rest without it
 
 from ..checks import Refusal
-from .rates import STEEP, Rates
+from .rates import STEEP, Rates, loops
 
 Array = np.ndarray
 EVALUATIONS = 60_000  # of the rates, before a system counts as restless
@@ -27,6 +27,11 @@ class System:
         self.active = active & rates.stoichiometry[moving].any(axis=0)
         self.stoichiometry = rates.stoichiometry[np.ix_(moving, self.active)]
         self.names = rates.names(moving)
+        # What each flow adds to each population. Exchanges within one cancel exactly here, so they
+        # cannot hide its births and deaths in their rounding.
+        linked = abs(self.stoichiometry) @ abs(self.stoichiometry).T > 0
+        sums = [self.stoichiometry[group].sum(axis=0) for group in loops(linked) if len(group) > 1]
+        self.turnover = np.reshape(sums, (len(sums), self.active.sum()))
 
     def whole(self, y: Array) -> Array:
         x = self.point.copy() if y.ndim == 1 else np.tile(self.point, (y.shape[1], 1)).T
@@ -73,14 +78,26 @@ class System:
         """A mask of the states whose flows do not balance."""
         return ~(abs(self.slope(y)) <= self._tolerance(y, scale))
 
+    def rests(self, y: Array, scale: Array) -> bool:
+        """Whether the flows balance for every state, and for every population as a whole."""
+        flows = self.flows(y)
+        slack = abs(self.turnover) @ (1e-9 * abs(flows) + 1e-13 * abs(self.derivatives(y)) @ abs(y))
+        return bool((abs(self.turnover @ flows) <= slack).all() and not self.unrest(y, scale).any())
+
+    @np.errstate(all="ignore")  # a step may lead to where a rate overflows
     def newton(self, y: Array, scale: Array, weights: Array, totals: Array) -> Array | None:
         """A point of rest near y at which `weights @ y` equals `totals`, or None."""
         for _ in range(80):
-            matrix = np.vstack([self.jacobian(y), weights]) * scale
-            errors = np.concatenate([self.slope(y), weights @ y - totals])
+            flows, derivatives = self.flows(y), self.derivatives(y)
+            rows = self.stoichiometry @ derivatives, weights, self.turnover @ derivatives
+            matrix = np.vstack(rows) * scale
+            gaps = self.stoichiometry @ flows, weights @ y - totals, self.turnover @ flows
+            errors = np.concatenate(gaps)
             if not (np.isfinite(matrix).all() and np.isfinite(errors).all()):
                 return None
-            size = abs(matrix).max(axis=1, initial=0)
+            # Where births match deaths, their difference is rounding and must not be scaled up.
+            gross = abs(self.turnover) @ abs(derivatives)
+            size = (abs(np.vstack([*rows[:2], gross])) * scale).max(axis=1, initial=0)
             size[size == 0] = 1
             step = np.linalg.lstsq(matrix / size[:, None], errors / size, rcond=1e-13)[0]
             y = y - scale * step
@@ -88,7 +105,7 @@ class System:
                 break
         y = np.where(abs(y) < 1e-12 * scale, 0.0, y)
         kept = abs(weights @ y - totals) <= 1e-8 * abs(weights) @ scale
-        return y if kept.all() and not self.unrest(y, np.maximum(abs(y), scale)).any() else None
+        return y if kept.all() and self.rests(y, np.maximum(abs(y), scale)) else None
 
 
 def scale_of(y: Array) -> Array:
@@ -148,5 +165,7 @@ def settle(system: System) -> Array:
 
 
 def _never_rests(system: System, y: Array, scale: Array) -> Restless:
+    if y.max() > 1e3 * scale_of(system.point[system.moving]).max():
+        return Restless(f"{system.names[y.argmax()]} grows to {y.max():.0e} and finds no rest")
     fastest = np.nan_to_num(abs(system.slope(y)) / scale).argmax()
     return Restless(f"{system.names[fastest]} never comes to a stable rest")

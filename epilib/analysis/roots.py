@@ -28,24 +28,6 @@ def jacobians(model: Model, x: Array, nudge: Any = 0, steep: Any = STEEP) -> Par
     return list(parts.items())
 
 
-def infinite_slopes(model: Model, x: Array) -> tuple[Array, Parts | None]:
-    """A mask of the states in which a flow rises infinitely fast at x, and Jacobians to judge x by.
-
-    An exit such as sqrt(I) empties its class at once. Any slope far above the others does the same,
-    and does not drown them in rounding. If another flow is as steep in that class, their powers and
-    factors would decide, so there are no Jacobians.
-    """
-    rates = rates_of(model)
-    slopes = rates.by_input(x, parameters_of(model))
-    steep = np.isinf(slopes)
-    exits = steep & (rates.stoichiometry[rates.state_of].T < 0)
-    counts = np.bincount(rates.state_of, steep.sum(axis=0))
-    if (counts[rates.state_of][exits.any(axis=0)] > 1).any() or exits[:, len(x) :].any():
-        return counts > 0, None
-    far_above = 1e6 * (abs(slopes[np.isfinite(slopes)]).max(initial=0) or 1)
-    return counts > 0, jacobians(model, x, steep=np.where(exits, far_above, STEEP))
-
-
 def roots(parts: Parts) -> Array:
     """The characteristic roots for what `jacobians` gives, rightmost first."""
     if any(delay > 0 and J.any() for delay, J in parts):

@@ -89,7 +89,7 @@ class Landscape:
 
     def _rests(self, y: Array) -> bool:
         defined = np.isfinite(y).all() and np.isfinite(self.system.jacobian(y)).all()
-        return bool(defined and not self.system.unrest(y, np.maximum(y, self.scale)).any())
+        return bool(defined and self.system.rests(y, np.maximum(y, self.scale)))
 
     def distinct(
         self, points: list[Array], healthy: Array | None, ill: Array, linear: bool

@@ -13,7 +13,7 @@ from ..checks import Caveat, Refusal
 from ..expressions import TIME, undelayed
 from ..model import Model
 from .corners import corner_at, escape, sides_disagree
-from .rates import REWRITE, STEEP, tallies
+from .rates import REWRITE, STEEP, parameters_of, rates_of, tallies
 from .roots import jacobians, roots
 
 Array = np.ndarray
@@ -47,9 +47,30 @@ def characteristic_matrix(model: Model, root: sympy.Symbol) -> sympy.Matrix:
     >>> epilib.characteristic_matrix(lagging, sympy.Symbol("z"))
     Matrix([[k*exp(-tau*z) + z]])
     """
+    if not isinstance(root, sympy.Expr | int | float | complex | np.number):
+        raise Refusal('root must be a symbol, as sympy.Symbol("z"). For a point, use eigenvalues.')
     parts = _linearisation(model.rhs, tuple(model.states), model.lags)
     terms = (part * sympy.exp(-root * delay) for delay, part in parts.items())
     return root * sympy.eye(len(model.states)) - sum(terms, sympy.zeros(len(model.states)))
+
+
+def _states_at(model: Model, point: Any) -> dict[str, float]:
+    at = {}
+    for name in model.states:
+        try:
+            given = point[name]
+        except (LookupError, TypeError, ValueError):
+            raise Refusal(
+                f"The point has no {name}. Give every state by name, as in {dict(model.states)}."
+            ) from None
+        if np.ndim(given):
+            raise Refusal(f"The point has a column for {name}. Give one row, as table.iloc[0].")
+        at[name] = model.evaluate(given)
+        if np.isinf(at[name]) and name in tallies(model, model.flows):
+            at[name] = model.states[name]  # no root depends on a tally
+        elif not np.isfinite(at[name]):
+            raise Refusal(f"{name} is {at[name]} at this point, so it is no equilibrium.")
+    return at
 
 
 def eigenvalues(model: Model, point: Any) -> Array:
@@ -66,19 +87,18 @@ def eigenvalues(model: Model, point: Any) -> Array:
     >>> print(roots[0].real.round(3))  # an outbreak's rate of growth
     0.329
     """
-    at = {name: model.evaluate(point[name]) for name in model.states}
-    for name, size in at.items():
-        if np.isinf(size) and name in tallies(model, model.flows):
-            at[name] = model.states[name]  # no root depends on a tally
-        elif not np.isfinite(size):
-            raise Refusal(f"{name} is {size} at this point, so it is no equilibrium.")
+    at = _states_at(model, point)
     x = np.array([*at.values()])
     parts = jacobians(model, x)
     if not all((abs(J) < STEEP / 2).all() for _, J in parts):  # other flows shift a steep slope
-        raise Refusal(
-            f"The Jacobian is not finite at {at}; a rate divides by zero there, or has a power "
-            f"below 1. {REWRITE}"
-        )
+        rates, p = rates_of(model), parameters_of(model)
+        undefined = ~np.isfinite(rates(x, p))
+        if undefined.any():
+            cause = f"{model.flows[undefined.argmax()]} is undefined there. {REWRITE}"
+        else:
+            flow = model.flows[abs(rates.by_input(x, p)).max(axis=1).argmax()]
+            cause = f"{flow} is too steep, as a power below 1 is at 0. See equilibria, or simulate."
+        raise Refusal(f"The Jacobian is not finite at {at}: the flow {cause}")
     if corner := corner_at(model, x):
         if sides_disagree(model, x):
             raise Refusal(

@@ -376,3 +376,32 @@ def test_a_class_that_a_root_empties_at_once_is_as_stable_as_a_small_outbreak_sh
 def test_two_roots_of_one_empty_class_leave_its_stability_open(flows):
     with pytest.warns(Caveat, match="infinite slopes"):
         assert stable_without_infection(flows) is pd.NA
+
+
+@pytest.mark.parametrize(
+    "flows",
+    [
+        "S -> E: b*S*I^0.7/N; E -> I: r*E; E -> R: sqrt(E)",  # the exit outruns the infection
+        "S -> E: b*S*I^0.3/N; E -> I: E^2; E -> R: r*E",  # round the loop, the power is 0.6
+        "S -> E: b*S*I/N; E -> I: sqrt(E); I -> E: I^0.7",  # the cases gather in I
+    ],
+)
+def test_roots_in_a_loop_whose_powers_decide_leave_its_stability_open(flows):
+    with pytest.warns(Caveat, match="infinite slopes"):
+        assert stable_without_infection(flows) is pd.NA
+
+
+@pytest.mark.filterwarnings("error::epilib.Caveat")
+def test_a_root_that_feeds_no_infection_leaves_stability_to_the_threshold():
+    alarm = "S -> R: 0.001*S*sqrt(I)"
+    assert stable_without_infection(f"S -> I: 0.10*S*I/N; {alarm}") is True  # R0 = 10/11
+    assert stable_without_infection(f"S -> I: 0.12*S*I/N; {alarm}") is False
+    treated = model_with("S -> I: b*S*I/N; I -> R: sqrt(I)").with_counter("C", "I -> R")
+    assert epilib.equilibria(treated).query("I == 0")["stable"].item() is True
+
+
+def test_a_refusal_of_roots_names_the_flow_and_a_remedy_that_fits():
+    with pytest.raises(epilib.Refusal, match=r"I -> R is too steep.*simulate\.$"):
+        epilib.eigenvalues(model_with("S -> I: b*S*I/N; I -> R: sqrt(I)"), HEALTHY)
+    with pytest.raises(epilib.Refusal, match="I -> R is undefined.*cancel them"):
+        epilib.eigenvalues(model_with(f"{LATENT}; I -> R: min(E + I, K)*I/(E + I)"), HEALTHY)

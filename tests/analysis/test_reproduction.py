@@ -279,3 +279,50 @@ def test_a_formula_that_was_divided_by_zero_is_refused():
     divided = model.expression("I/g").subs(model.symbols["g"], 0)
     with pytest.raises(epilib.Refusal, match="is a rate zero"):
         model.evaluate(divided)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("deaths", [0, 0.05])
+@pytest.mark.parametrize("births", ["5*N/(N + S)", "0.1*S*exp(-S/N)", "5*N/(N + S + I + R)"])
+def test_births_that_fade_and_never_stop_give_no_healthy_equilibrium(births, deaths):
+    model = declare(f"{CLOSED}; -> S: {births}; I ->: a*I", RATES | {"a": deaths}, START)
+    assert epilib.equilibria(model).query("I == 0 and S > 0").empty
+
+
+MIXING = "-> S: L; S -> V: S; V -> S: V; S ->: mu*S; V ->: mu*V; S -> I: 3e-9*S*I; I ->: 0.1*I"
+
+
+@pytest.mark.parametrize("mu", [1e-10, 1e-12])
+def test_slow_turnover_sets_the_rest_beside_a_fast_exchange(mu):
+    model = declare(MIXING, {"L": 1.6e8 * mu, "mu": mu}, {"S": 8e7, "V": 0, "I": 10})
+    assert r0(model) == pytest.approx(2.4, rel=1e-9)  # half of 160 million are in S
+    assert len(epilib.equilibria(model)) == 2
+    with pytest.raises(epilib.Refusal, match="no disease-free steady state"):
+        r0(model.with_values(mu=0))
+
+
+def test_steady_growth_through_an_exchange_is_called_growth():
+    model = declare(MIXING, {"L": 3000, "mu": 0}, {"S": 8e7, "V": 0, "I": 10})
+    with pytest.raises(epilib.Refusal, match="[SV] grows"):
+        r0(model)
+
+
+def test_a_tally_of_an_endless_tally_is_endless():
+    flows = f"{CLOSED}; {BIRTHS}; I -> D: 0.02*I; -> Y: D; -> Z: Y"
+    table = epilib.equilibria(declare(flows, RATES, START | {"D": 0, "Y": 0, "Z": 0}))
+    assert table[["D", "Y", "Z"]].to_numpy().tolist() == [[0] * 3, [np.inf] * 3]
+
+
+def test_a_point_of_the_wrong_form_is_refused_with_the_right_one():
+    model = declare(f"{CLOSED}; {BIRTHS}", RATES, START)
+    table = epilib.equilibria(model)
+    for point, message in [
+        ({"S": 1000, "I": 0}, "has no R"),
+        ([1000, 0, 0], "by name"),
+        (np.zeros(3), "by name"),
+        (table[table["stable"]], "one row"),
+    ]:
+        with pytest.raises(epilib.Refusal, match=message):
+            epilib.eigenvalues(model, point)
+    with pytest.raises(epilib.Refusal, match="root must be a symbol"):
+        epilib.characteristic_matrix(model, table.iloc[0])
