@@ -71,6 +71,7 @@ def _past_rounding(inputs: Array, rise: Array) -> Array:
     return inputs + rise * 1e-10 * abs(inputs[moved] / rise[moved]).min()
 
 
+@np.errstate(invalid="ignore")  # an infinite slope gives NaN, which proves nothing
 def _response(model: Model, inputs: Array, rise: Array) -> Array:
     """The states' slopes once the inputs have moved along `rise`, on whichever side that is."""
     rates = rates_of(model)

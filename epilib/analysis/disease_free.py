@@ -103,7 +103,7 @@ def _drifting(whole: System, counting: Array) -> Array:
     """A mask of the `counting` states that never rest, once the others have come to `whole.point`."""
     rates, point, filled = whole.rates, whole.point, whole.moving
     drifting = np.zeros_like(counting)
-    drifting[filled] = whole.unrest(point[filled], scale_of(point)[filled])
+    drifting[filled] = whole.unrest(point[filled])[: filled.sum()]
     # One that totals another tally drifts with it, or with its final value.
     for flow in rates.flows:
         if flow.target and (rates.among(names_in(flow.rate)) & counting).any():

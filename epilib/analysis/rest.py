@@ -27,11 +27,11 @@ class System:
         self.active = active & rates.stoichiometry[moving].any(axis=0)
         self.stoichiometry = rates.stoichiometry[np.ix_(moving, self.active)]
         self.names = rates.names(moving)
-        # What each flow adds to each population. Exchanges within one cancel exactly here, so they
-        # cannot hide its births and deaths in their rounding.
+        # What each flow adds to each state, and then to each population. Exchanges within one
+        # cancel exactly there, so they cannot hide its births and deaths in their rounding.
         linked = abs(self.stoichiometry) @ abs(self.stoichiometry).T > 0
         sums = [self.stoichiometry[group].sum(axis=0) for group in loops(linked) if len(group) > 1]
-        self.turnover = np.reshape(sums, (len(sums), self.active.sum()))
+        self.balances = np.vstack([self.stoichiometry, *sums])
 
     def whole(self, y: Array) -> Array:
         x = self.point.copy() if y.ndim == 1 else np.tile(self.point, (y.shape[1], 1)).T
@@ -70,42 +70,52 @@ class System:
         size = abs(self.stoichiometry) @ (abs(self.flows(samples)) + abs(self.flows(y))[:, None])
         return bool((abs(self.slope(samples) - expected) <= 1e-11 * size).all())
 
-    def _tolerance(self, y: Array, scale: Array) -> Array:
-        size = abs(self.stoichiometry) @ abs(self.flows(y))
-        return 1e-9 * size + 1e-13 * np.minimum(abs(self.jacobian(y)), 1e6) @ scale
-
-    def unrest(self, y: Array, scale: Array) -> Array:
-        """A mask of the states whose flows do not balance."""
-        return ~(abs(self.slope(y)) <= self._tolerance(y, scale))
-
-    def rests(self, y: Array, scale: Array) -> bool:
-        """Whether the flows balance for every state, and for every population as a whole."""
+    @np.errstate(all="ignore")
+    def unrest(self, y: Array) -> Array:
+        """A mask of the `balances` that fail, each by the measure of its own flows."""
         flows = self.flows(y)
-        slack = abs(self.turnover) @ (1e-9 * abs(flows) + 1e-13 * abs(self.derivatives(y)) @ abs(y))
-        return bool((abs(self.turnover @ flows) <= slack).all() and not self.unrest(y, scale).any())
+        # Terms may cancel within a rate. Its change over the last digits of y shows the rounding.
+        jitter = np.random.default_rng(0).uniform(-1e-13, 1e-13, (len(y), 16))
+        rounding = abs(self.flows(y[:, None] * (1 + jitter)) - flows[:, None])
+        slack = 1e-9 * abs(flows) + 4 * np.nan_to_num(rounding).max(axis=1)
+        return ~(abs(self.balances @ flows) <= abs(self.balances) @ slack)
 
     @np.errstate(all="ignore")  # a step may lead to where a rate overflows
     def newton(self, y: Array, scale: Array, weights: Array, totals: Array) -> Array | None:
         """A point of rest near y at which `weights @ y` equals `totals`, or None."""
-        for _ in range(80):
-            flows, derivatives = self.flows(y), self.derivatives(y)
-            rows = self.stoichiometry @ derivatives, weights, self.turnover @ derivatives
-            matrix = np.vstack(rows) * scale
-            gaps = self.stoichiometry @ flows, weights @ y - totals, self.turnover @ flows
-            errors = np.concatenate(gaps)
-            if not (np.isfinite(matrix).all() and np.isfinite(errors).all()):
+        y = self._without_rounding(self._steps(y, scale, weights, totals, 80), scale)
+        if self.unrest(y).any():  # a small class may still lack digits of its own
+            y = self._without_rounding(self._steps(y, abs(y), weights, totals, 8), scale)
+            if self.unrest(y).any():
                 return None
-            # Where births match deaths, their difference is rounding and must not be scaled up.
-            gross = abs(self.turnover) @ abs(derivatives)
-            size = (abs(np.vstack([*rows[:2], gross])) * scale).max(axis=1, initial=0)
-            size[size == 0] = 1
-            step = np.linalg.lstsq(matrix / size[:, None], errors / size, rcond=1e-13)[0]
-            y = y - scale * step
-            if (abs(step) < 1e-14 * np.maximum(abs(y) / scale, 1)).all():
-                break
-        y = np.where(abs(y) < 1e-12 * scale, 0.0, y)
         kept = abs(weights @ y - totals) <= 1e-8 * abs(weights) @ scale
-        return y if kept.all() and self.rests(y, np.maximum(abs(y), scale)) else None
+        return y if kept.all() else None
+
+    def _steps(self, y: Array, scale: Array, weights: Array, totals: Array, most: int) -> Array:
+        """Newton's steps, in units of `scale`. They give NaN once a rate is undefined."""
+        for _ in range(most):
+            derivatives = self.derivatives(y)
+            matrix = np.vstack([self.balances @ derivatives, weights]) * scale
+            errors = np.concatenate([self.balances @ self.flows(y), weights @ y - totals])
+            if not (np.isfinite(matrix).all() and np.isfinite(errors).all()):
+                return y * np.nan
+            # Where births match deaths, their difference is rounding and must not be scaled up.
+            gross = np.vstack([abs(self.balances) @ abs(derivatives), abs(weights)]) * scale
+            net, gross = abs(matrix).max(axis=1, initial=0), gross.max(axis=1, initial=0)
+            size = np.where(net > 1e-14 * gross, net, gross)
+            size[size == 0] = 1
+            step = np.linalg.lstsq(matrix / size[:, None], errors / size, rcond=1e-13)[0] * scale
+            y = y - step
+            if (abs(step) <= 1e-14 * np.maximum(abs(y), scale)).all():
+                break
+        return y
+
+    def _without_rounding(self, y: Array, scale: Array) -> Array:
+        """A tiny class is empty, unless something would fill it: it may be in other units."""
+        clean = np.where(abs(y) < 1e-12 * scale, 0.0, y)
+        while (fed := (clean == 0) & (y > 0) & (self.slope(clean) > 0)).any():
+            clean[fed] = y[fed]
+        return clean
 
 
 def scale_of(y: Array) -> Array:
@@ -139,7 +149,8 @@ def settle(system: System) -> Array:
         root = system.newton(y, scale, weights, totals)
         if root is not None and root.min() >= 0:
             roots = np.linalg.eigvals(system.jacobian(root))
-            tiny = 1e-12 * abs(roots).max()
+            gross = abs(system.stoichiometry) @ abs(system.derivatives(root))
+            tiny = max(1e-12 * abs(roots).max(), 1e-15 * gross.diagonal().max())
             neutral = abs(roots) <= tiny
             # On a continuum the path decides the end, so Newton may only add the last digits.
             isolated = neutral.sum() <= len(weights)

@@ -19,8 +19,10 @@ def jacobians(model: Model, x: Array, nudge: Any = 0, steep: Any = STEEP) -> Par
     `steep` stands for an infinite slope: one number, or one for each flow and input.
     """
     rates, n = rates_of(model), len(x)
-    slopes = np.clip(rates.by_input(x, parameters_of(model), nudge), -steep, steep)
-    slopes = rates.stoichiometry @ slopes
+    slopes = rates.by_input(x, parameters_of(model), nudge)
+    slopes = np.where(np.isinf(slopes), np.sign(slopes) * steep, slopes)
+    slopes, gross = rates.stoichiometry @ slopes, abs(rates.stoichiometry) @ abs(slopes)
+    slopes[abs(slopes) < 1e-15 * gross] = 0  # births of 0.1 + 0.2 match deaths of 0.3
     parts = {0.0: slopes[:, :n]}
     for column, lag in enumerate(rates.copies, n):
         part = parts.setdefault(model.evaluate(TIME - lag.args[0]), np.zeros((n, n)))

@@ -65,10 +65,10 @@ class Landscape:
         matrix[: len(y)][abs(self.system.jacobian(y)).max(axis=1) < 1e-12 * gross.max(axis=1)] = 0
         flat = scipy.linalg.null_space(matrix, rcond=1e-11)
 
-        def goes_on(direction: Array) -> bool:  # and is not just a double root
+        def goes_on(direction: Array) -> bool:  # not back to a double root, nor off to another
             for step in (1e-3 * size * direction, -1e-3 * size * direction):
                 moved = self._polished(y + step, self.weights @ y)
-                if moved is not None and np.linalg.norm(moved - y) > 5e-4 * size:
+                if moved is not None and np.linalg.norm(moved - (y + step)) < 5e-4 * size:
                     return True
             return False
 
@@ -89,7 +89,21 @@ class Landscape:
 
     def _rests(self, y: Array) -> bool:
         defined = np.isfinite(y).all() and np.isfinite(self.system.jacobian(y)).all()
-        return bool(defined and self.system.rests(y, np.maximum(y, self.scale)))
+        return bool(defined and not self.system.unrest(y).any())
+
+    def _same(self, y: Array, other: Array, noise: float) -> bool:
+        """Whether two roots are one, blurred by rounding as in 1 - exp(-I/N) near a threshold.
+
+        Two true ones that are so close lie across a fold, where the Jacobian's determinant flips.
+        """
+        if np.allclose(y, other, 1e-6, noise):
+            return True
+        if not np.allclose(y, other, 1e-3, noise):
+            return False
+        here, there = (np.vstack([self.system.jacobian(z), self.weights]) for z in (y, other))
+        if not np.isfinite(here).all():
+            return False
+        return bool(np.linalg.det(np.linalg.lstsq(here, there, rcond=None)[0]) > 0.5)
 
     def distinct(
         self, points: list[Array], healthy: Array | None, ill: Array, linear: bool
@@ -107,7 +121,7 @@ class Landscape:
                 kept.append((healthy, freedom))
         for y in points:
             noise = 1e-11 * max(y.max(), self.scale.max())
-            if not y.min() >= 0 or any(np.allclose(y, other, 1e-6, noise) for other, _ in kept):
+            if not y.min() >= 0 or any(self._same(y, other, noise) for other, _ in kept):
                 continue
             if not self._rests(y):
                 continue

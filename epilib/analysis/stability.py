@@ -13,7 +13,7 @@ from ..checks import Caveat, Refusal
 from ..expressions import TIME, undelayed
 from ..model import Model
 from .corners import corner_at, escape, sides_disagree
-from .rates import REWRITE, STEEP, parameters_of, rates_of, tallies
+from .rates import REWRITE, parameters_of, rates_of, tallies
 from .roots import jacobians, roots
 
 Array = np.ndarray
@@ -73,6 +73,17 @@ def _states_at(model: Model, point: Any) -> dict[str, float]:
     return at
 
 
+def _require_finite_slopes(model: Model, at: dict[str, float]) -> None:
+    rates, x, p = rates_of(model), np.array([*at.values()]), parameters_of(model)
+    for flow, rate, slopes in zip(model.flows, rates(x, p), rates.by_input(x, p), strict=True):
+        if np.isfinite(slopes).all():
+            continue
+        cause = f"is undefined there. {REWRITE}"
+        if np.isfinite(rate):
+            cause = "is too steep, as a power below 1 is at 0. See equilibria, or simulate."
+        raise Refusal(f"The Jacobian is not finite at {at}: the flow {flow} {cause}")
+
+
 def eigenvalues(model: Model, point: Any) -> Array:
     """The characteristic roots at an equilibrium (a mapping of states), rightmost first.
 
@@ -89,16 +100,8 @@ def eigenvalues(model: Model, point: Any) -> Array:
     """
     at = _states_at(model, point)
     x = np.array([*at.values()])
+    _require_finite_slopes(model, at)
     parts = jacobians(model, x)
-    if not all((abs(J) < STEEP / 2).all() for _, J in parts):  # other flows shift a steep slope
-        rates, p = rates_of(model), parameters_of(model)
-        undefined = ~np.isfinite(rates(x, p))
-        if undefined.any():
-            cause = f"{model.flows[undefined.argmax()]} is undefined there. {REWRITE}"
-        else:
-            flow = model.flows[abs(rates.by_input(x, p)).max(axis=1).argmax()]
-            cause = f"{flow} is too steep, as a power below 1 is at 0. See equilibria, or simulate."
-        raise Refusal(f"The Jacobian is not finite at {at}: the flow {cause}")
     if corner := corner_at(model, x):
         if sides_disagree(model, x):
             raise Refusal(

@@ -400,6 +400,12 @@ def test_a_root_that_feeds_no_infection_leaves_stability_to_the_threshold():
     assert epilib.equilibria(treated).query("I == 0")["stable"].item() is True
 
 
+def test_a_product_of_roots_gives_our_warning_and_none_of_numpys():
+    with pytest.warns(Caveat, match="left empty") as caught:
+        stable_without_infection("S -> I: S*I^0.3*E^0.3/N; -> E: I; E ->: E")
+    assert not [w for w in caught if w.category is RuntimeWarning]
+
+
 def test_a_refusal_of_roots_names_the_flow_and_a_remedy_that_fits():
     with pytest.raises(epilib.Refusal, match=r"I -> R is too steep.*simulate\.$"):
         epilib.eigenvalues(model_with("S -> I: b*S*I/N; I -> R: sqrt(I)"), HEALTHY)

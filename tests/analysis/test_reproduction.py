@@ -289,24 +289,6 @@ def test_births_that_fade_and_never_stop_give_no_healthy_equilibrium(births, dea
     assert epilib.equilibria(model).query("I == 0 and S > 0").empty
 
 
-MIXING = "-> S: L; S -> V: S; V -> S: V; S ->: mu*S; V ->: mu*V; S -> I: 3e-9*S*I; I ->: 0.1*I"
-
-
-@pytest.mark.parametrize("mu", [1e-10, 1e-12])
-def test_slow_turnover_sets_the_rest_beside_a_fast_exchange(mu):
-    model = declare(MIXING, {"L": 1.6e8 * mu, "mu": mu}, {"S": 8e7, "V": 0, "I": 10})
-    assert r0(model) == pytest.approx(2.4, rel=1e-9)  # half of 160 million are in S
-    assert len(epilib.equilibria(model)) == 2
-    with pytest.raises(epilib.Refusal, match="no disease-free steady state"):
-        r0(model.with_values(mu=0))
-
-
-def test_steady_growth_through_an_exchange_is_called_growth():
-    model = declare(MIXING, {"L": 3000, "mu": 0}, {"S": 8e7, "V": 0, "I": 10})
-    with pytest.raises(epilib.Refusal, match="[SV] grows"):
-        r0(model)
-
-
 def test_a_tally_of_an_endless_tally_is_endless():
     flows = f"{CLOSED}; {BIRTHS}; I -> D: 0.02*I; -> Y: D; -> Z: Y"
     table = epilib.equilibria(declare(flows, RATES, START | {"D": 0, "Y": 0, "Z": 0}))

@@ -1,0 +1,79 @@
+"""Rests whose classes or rates lie many orders of magnitude apart, against closed forms."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import epilib
+
+from ..examples import declare, r0
+
+pytestmark = [
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+    pytest.mark.filterwarnings("ignore:Algebra found no closed form"),
+]
+OPEN = "-> S: mu*N; S ->: mu*S; I ->: mu*I"
+
+
+@pytest.mark.parametrize("unit", [1, 1e-7, 1e-12])
+def test_a_drug_acts_alike_in_any_unit(unit):
+    drug = "-> A: u; A -> B: 0.5*A; B ->: 0.1*B"
+    flows = f"{OPEN}; S -> I: 0.5*S*I/N/(1 + B/(10*u)); I -> S: 0.1*I; {drug}"
+    model = declare(flows, {"mu": 1e-4, "N": 1e7, "u": unit}, {"S": 1e7, "I": 1, "A": 0, "B": 0})
+    assert r0(model) == pytest.approx(0.25 / 0.1001)
+    np.testing.assert_allclose(epilib.equilibria(model)["B"], [10 * unit] * 2)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-12, 1e-15])
+def test_a_reservoir_infects_alike_in_any_unit(unit):
+    flows = f"{OPEN}; S -> I: 0.01*S*W/(1000*u + W); I -> S: 0.2*I; -> W: u*I; W ->: 0.1*W"
+    values, start = {"mu": 1e-4, "N": 1e5, "u": unit}, {"S": 99999, "I": 1, "W": 0}
+    model = declare(flows, values, start, ["I", "W"], infections=["S -> I"])
+    assert r0(model) == pytest.approx(10 / 0.2001)
+    table, ill = epilib.equilibria(model), (1000 - 20.01) / 0.2101
+    assert table["stable"].tolist() == [False, True]
+    np.testing.assert_allclose(table[["I", "W"]], [[0, 0], [ill, 10 * unit * ill]])
+    growth = max(np.roots([1, 0.3001, 0.02001 - 1]))
+    assert epilib.eigenvalues(model, table.iloc[0])[0] == pytest.approx(growth)
+
+
+@pytest.mark.filterwarnings("ignore::epilib.analysis.algebra.AlgebraWarning")
+def test_births_that_match_deaths_to_the_last_digit_keep_the_population():
+    flows = "-> S: nu*(S + I); S ->: mu*S; I ->: mu*I; S -> I: 3*S*I/(S + I); I -> S: I"
+    model = declare(flows, {"nu": 0.1 + 0.2, "mu": 0.3}, {"S": 990, "I": 10})
+    assert r0(model) == pytest.approx(3 / 1.3)
+
+
+def test_a_root_that_rounding_blurs_is_listed_once():
+    flows = f"{OPEN}; S -> I: S*(1 - exp(-b*I/N)); I -> R: 0.1*I; R ->: mu*R"
+    model = declare(flows, {"mu": 4e-5, "N": 1e6, "b": 0.1001}, {"S": 999999, "I": 1, "R": 0})
+
+    def slope(ill):
+        return -(1e6 - 0.10004 * ill / 4e-5) * np.expm1(-0.1001 * ill / 1e6) - 0.10004 * ill
+
+    np.testing.assert_allclose(epilib.equilibria(model)["I"], [0, brentq(slope, 0.01, 9)], 1e-3)
+
+
+def test_two_roots_beside_a_fold_are_both_listed():
+    model = declare("-> I: 2*I^2; I ->: I^3 + (1 - 1e-8)*I", {}, {"I": 3})
+    table = epilib.equilibria(model)
+    np.testing.assert_allclose(table["I"], [0, 1 - 1e-4, 1 + 1e-4])
+    assert table["stable"].tolist() == [True, False, True]
+
+
+MIXING = "-> S: L; S -> V: S; V -> S: V; S ->: mu*S; V ->: mu*V; S -> I: 3e-9*S*I; I ->: 0.1*I"
+
+
+@pytest.mark.parametrize("mu", [1e-10, 1e-12])
+def test_slow_turnover_sets_the_rest_beside_a_fast_exchange(mu):
+    model = declare(MIXING, {"L": 1.6e8 * mu, "mu": mu}, {"S": 8e7, "V": 0, "I": 10})
+    assert r0(model) == pytest.approx(2.4, rel=1e-9)  # half of 160 million are in S
+    assert len(epilib.equilibria(model)) == 2
+    with pytest.raises(epilib.Refusal, match="no disease-free steady state"):
+        r0(model.with_values(mu=0))
+
+
+def test_steady_growth_through_an_exchange_is_called_growth():
+    model = declare(MIXING, {"L": 3000, "mu": 0}, {"S": 8e7, "V": 0, "I": 10})
+    with pytest.raises(epilib.Refusal, match="[SV] grows"):
+        r0(model)
