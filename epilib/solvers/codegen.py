@@ -4,6 +4,7 @@ Only a model's own formulas are compiled for it. Every scheme is compiled once, 
 through the C signature f(t, x, p, z, out): the time, states, parameters, further inputs, result.
 """
 
+import contextlib
 import ctypes
 import functools
 import hashlib
@@ -58,6 +59,21 @@ def _bitcast(typing: Any, value: Any) -> Any:
 
 
 reinterpret: Any = intrinsic(_bitcast)
+
+
+def _widen(typing: Any) -> Any:
+    """Let the calling function's loops fill AVX-512 registers; on Intel, LLVM would use half."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # llvmlite's own `add` knows no attribute with a value. Without this one we only lose time.
+        with contextlib.suppress(AttributeError, TypeError):
+            set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return numba.void(), generate
+
+
+widest_vectors: Any = intrinsic(_widen)
 
 
 @piece
@@ -175,7 +191,7 @@ def compile_function(
     if apart:
         body, load["p"] = [f"{TIME} = z[k]", *load["p"], *body], []
     if lanes:
-        body = [f"for k in range({lanes}):", *(f"    {line}" for line in body)]
+        body = ["widest_vectors()", f"for k in range({lanes}):", *(f"    {line}" for line in body)]
     source = "\n    ".join([f"def f({TIME}, x, p, z, out):", *load["p"], *body])
     if own_exp:
         source = source.replace("math.exp(", "exponential(")
@@ -189,6 +205,7 @@ def _compile(source: str, reciprocals: bool) -> Any:
     name = f"epilib_generated_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
     module = sys.modules.setdefault(name, types.ModuleType(name))
     module.__dict__.update(math=math, np=np, exprel=exprel, exponential=exponential)
+    module.__dict__.update(widest_vectors=widest_vectors)
     exec(source, module.__dict__)
     return c_function(module.f, _ARGUMENTS, {"contract", "arcp"} if reciprocals else {"contract"})
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .cache import kernel, piece
-from .codegen import LANES, call
+from .codegen import LANES, call, widest_vectors
 from .normals import fill_normals
 from .single_normals import fill_single_normals
 from .status import DIVERGED, HUGE, OK, STOPPED
@@ -32,6 +32,7 @@ def _row(flat: Array, i: int) -> Array:
 @piece(fastmath={"contract", "reassoc"})
 def _sums(row: Array, live: int) -> tuple[float, float, int]:
     """The sums of the gaps to the first path and of their squares, and how many are not positive."""
+    widest_vectors()
     total, squares, low = 0.0, 0.0, 0
     for k in range(live):
         gap = row[k] - row[0]  # a shift keeps the variance exact when it is tiny
@@ -72,6 +73,7 @@ def tally(x: Array, live: int, infected: Array, moments: Array, counts: Array) -
 def _step(
     f: int, scheme: int, t: float, h: float, p: Array, z: Array, noise: Array, work: Any
 ) -> None:
+    widest_vectors()
     x, drift, shocks, trial, ahead = work
     call(f, t, x, p, z, drift)
     for i in range(noise.size):

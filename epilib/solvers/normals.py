@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from .cache import piece
-from .codegen import LANES, reinterpret
+from .codegen import LANES, reinterpret, widest_vectors
 
 Array = np.ndarray
 U = np.uint64
@@ -88,6 +88,7 @@ def _on_circle(radius: float, bits: Any) -> tuple[float, float]:
 @piece(forceinline=False)
 def box_muller(pair: Array) -> None:
     """Turn two rows of LANES words of random bits into independent standard normals."""
+    widest_vectors()
     # The processor overlaps the turns of a short loop, so two are faster than one.
     for k in range(LANES):
         pair[k] = _squared_radius(reinterpret(pair[k]))
@@ -97,6 +98,7 @@ def box_muller(pair: Array) -> None:
 
 @piece(forceinline=False)
 def _fill_bits(state: Array, pair: Array) -> None:
+    widest_vectors()
     for k in range(LANES):
         a, b, c, d = state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k]
         first, a, b, c, d = next_bits(a, b, c, d)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .cache import piece
-from .codegen import LANES, reinterpret
+from .codegen import LANES, reinterpret, widest_vectors
 from .normals import economised, horner
 
 Array = np.ndarray
@@ -59,6 +59,7 @@ def on_circle(radius: Any, bits: Any) -> tuple[Any, Any]:
 @piece(forceinline=False, fastmath=False)
 def _box_muller(state: Array, out: Array) -> None:
     """Two rows of normals. The processor overlaps the turns of a short loop, so there are three."""
+    widest_vectors()
     pair = state[4 * LANES :]
     for k in range(LANES):
         a, b, c, d = state[k], state[LANES + k], state[2 * LANES + k], state[3 * LANES + k]

@@ -2,6 +2,7 @@
 
 import math
 
+import llvmlite.binding
 import numba
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import scipy.special
 import scipy.stats
 
 from epilib.solvers import single_normals
-from epilib.solvers.codegen import LANES
+from epilib.solvers.codegen import LANES, widest_vectors
 from epilib.solvers.normals import box_muller, fill_normals, next_bits, streams
 
 
@@ -138,3 +139,17 @@ def test_streams_are_independent_of_each_other_and_of_their_own_past(draw, sampl
 
 def test_a_block_has_its_streams_wherever_a_task_begins():
     np.testing.assert_array_equal(streams(7, 0, 5)[3:], streams(7, 3, 2))
+
+
+def test_a_loop_fills_the_widest_registers_that_the_processor_has():
+    @numba.njit
+    def double(x):
+        widest_vectors()
+        for k in range(x.size):
+            x[k] *= 2
+
+    x = np.arange(100.0)
+    double(x)
+    assert x.tolist() == list(range(0, 200, 2))
+    has_them = llvmlite.binding.get_host_cpu_features().get("avx512f", False)
+    assert ("zmm" in double.inspect_asm(double.signatures[0])) == has_them
