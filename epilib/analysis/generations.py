@@ -36,9 +36,11 @@ def spectral_radius(F: Array, V: Array) -> Array:
     radius = np.zeros(F.shape[:-2])
     for loop in cycles(F, V):
         f, v = (part[..., loop[:, None], loop] for part in (F, V))
-        endless = np.linalg.eigvals(v).real.min(axis=-1) <= 1e-14 * abs(v).max(axis=(-2, -1))
+        decay = np.linalg.eigvals(v)  # unlike V's entries, these do not depend on a class's unit
+        fastest = abs(decay).max(axis=-1)
+        endless = decay.real.min(axis=-1) <= 1e-14 * fastest
         # With an exit added, the radius still tells whether a case leads to any other.
-        v = v + (endless * (1 + abs(v).sum(axis=(-2, -1))))[..., None, None] * np.eye(len(loop))
+        v = v + (endless * (1 + 2 * fastest))[..., None, None] * np.eye(len(loop))
         own = abs(np.linalg.eigvals(np.linalg.solve(v, f))).max(axis=-1)
         radius = np.maximum(radius, np.where(endless & (own > 0), np.inf, own))
     return radius
@@ -46,8 +48,8 @@ def spectral_radius(F: Array, V: Array) -> Array:
 
 def check_flows(model: Model, reading: Infection, slopes: Array) -> None:
     """Refuse a flow that breaks the conditions; slopes[flow, class] is as for `matrices`."""
-    noise = 1e-11 * np.nanmax(abs(slopes[np.isfinite(slopes)]), initial=0)
-    for flow, row in zip(reading.flows, slopes, strict=True):
+    noises = rates_of(model, reading.flows).rounding(slopes)
+    for flow, row, noise in zip(reading.flows, slopes, noises, strict=True):
         if flow.source not in reading.classes and flow.target not in reading.classes:
             continue
         if flow.source in reading.classes and delays_in(flow.rate):
@@ -85,7 +87,7 @@ def check_carriers(reading: Infection, names: list[str], slopes: Array) -> None:
 def check_transfers(reading: Infection, V: Array) -> None:
     """Refuse a V under which the infected would grow without any new infection."""
     for loop in loops(V != 0):
-        if np.linalg.eigvals(V[np.ix_(loop, loop)]).real.min() < -1e-12 * abs(V).max():
+        if np.linalg.eigvals(V[np.ix_(loop, loop)]).real.min() < -1e-12 * abs(V.diagonal()).max():
             names = ", ".join(reading.classes[i] for i in loop)
             raise Refusal(
                 f"The infected in {names} multiply through flows that do not count as new "
@@ -120,7 +122,8 @@ def check_growth(model: Model, reading: Infection, point: Array, r0: float) -> N
     fastest = -np.inf
     for loop in loops(links):
         block = [(delay, np.nan_to_num(J[np.ix_(loop, loop)])) for delay, J in parts]
-        scale = max(abs(J).max() for _, J in block)
+        gross = np.sum([abs(J) for _, J in block], axis=0)
+        scale = abs(np.linalg.eigvals(gross)).max()  # a rate, whatever the classes' units
         if not stirred[loop].any() or not scale:
             continue
         growth = roots(block)[0].real

@@ -110,12 +110,22 @@ class Rates:
         """The derivative of each flow in each state, with any delay set to zero."""
         return self.slopes(x[self.state_of], p, np.eye(len(x))[self.state_of])
 
+    def rounding(self, slopes: Array) -> Array:
+        """For each row of slopes[flow, :], the size below which a slope may be mere rounding.
+
+        A flow is held against those that share a class with it, since others may have other units.
+        """
+        ends = self.stoichiometry != 0  # [state, flow]
+        of_flows = np.where(np.isfinite(slopes), abs(slopes), 0).max(axis=1, initial=0)
+        of_states = (ends * of_flows).max(axis=1, initial=0)
+        return 1e-11 * (ends.T * of_states).max(axis=1)
+
     def corner(self, x: Array, p: Any) -> str | None:
         """In words, a flow whose slopes do not add up when all its inputs rise, if there is one."""
         rise = 1 / (np.arange(len(self.state_of)) + np.pi)  # no two alike
         slopes = self.slopes(x[self.state_of], p, np.c_[np.diag(rise), rise])
         apart, together = slopes[:, :-1], slopes[:, -1]
-        noise = 1e-11 * abs(slopes[np.isfinite(slopes)]).max(initial=0)
+        noise = self.rounding(slopes)
         with np.errstate(all="ignore"):
             differs = abs(apart.sum(axis=1) - together) > 1e-4 * abs(apart).sum(axis=1) + noise
         if not differs.any():

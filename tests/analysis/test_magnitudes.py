@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 import epilib
+from epilib.analysis.generations import spectral_radius
 
 from ..examples import declare, r0
 
@@ -77,3 +78,46 @@ def test_steady_growth_through_an_exchange_is_called_growth():
     model = declare(MIXING, {"L": 3000, "mu": 0}, {"S": 8e7, "V": 0, "I": 10})
     with pytest.raises(epilib.Refusal, match="[SV] grows"):
         r0(model)
+
+
+def cholera(unit, *others, classes=("I", "W")):
+    """R0 is 50 without `others`; the reservoir W is counted in 1/unit."""
+    flows = ["S -> I: 0.01*S*W/(1000*u + W)", "I -> S: 0.2*I", "-> W: u*I", "W ->: 0.1*W", *others]
+    start = {"S": 1e5} | dict.fromkeys(classes, 0)
+    return declare("; ".join(flows), {"u": unit}, start, list(classes), infections=["S -> I"])
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1, 1e13, 1e15, 1e25])
+def test_heavy_shedding_does_not_hide_the_exits(unit):
+    model = cholera(unit)
+    assert r0(model) == pytest.approx(50)
+    along = epilib.effective_reproduction_number(model, epilib.simulate(model, [0]))
+    assert along.iloc[0] == pytest.approx(50)
+
+
+@pytest.mark.parametrize("unit", [1, 1e15])
+@pytest.mark.parametrize(
+    ("others", "cause"),
+    [
+        (["-> W: 0.3*W"], "multiply through flows"),
+        (["I -> J: 0.1*I", "J -> S: 0.1*J", "I ->: 0.05*J"], "even when only J holds any"),
+        (["I -> J: 0.1*I", "J -> S: 0.1*J", "-> J: -0.05*I"], "negative|even when only I"),
+        (["I -> J: 0.1*I", "J -> S: 0.1*J", "I -> S: 0.1*min(I, J)"], "corner"),
+    ],
+)
+def test_heavy_shedding_does_not_hide_a_broken_condition(unit, others, cause):
+    model = cholera(unit, *others, classes=("I", "J", "W"))
+    with pytest.raises(epilib.Refusal, match=cause):
+        r0(model)
+
+
+def test_stages_give_one_r0_in_any_units():
+    generator = np.random.default_rng(1)
+    for _ in range(200):
+        V = -generator.random((5, 5)) * (generator.random((5, 5)) < 0.4)
+        V += np.diag(0.01 + generator.random(5) - V.sum(axis=0))
+        F = generator.random((5, 5)) * (generator.random((5, 5)) < 0.3)
+        right = abs(np.linalg.eigvals(F @ np.linalg.inv(V))).max()
+        units = 10 ** generator.uniform(-12, 12, 5)
+        ratios = units[:, None] / units
+        assert spectral_radius(F * ratios, V * ratios) == pytest.approx(right, 1e-8, 1e-4)
