@@ -174,7 +174,8 @@ def _run(job: _Job, executor: Executor | None, progress: Progress) -> tuple[_Sum
 
 
 def _noise(model: Model, noise: Any) -> Array:
-    if isinstance(noise, Mapping):
+    labelled = isinstance(noise, pd.Series) and not pd.api.types.is_integer_dtype(noise.index)
+    if isinstance(noise, Mapping) or labelled:
         given = {checks.known("state", k, model.states, "noise"): v for k, v in noise.items()}
         noise = [given.get(name, 0) for name in model.states]
     levels = list(noise) if np.ndim(noise) else [noise] * len(model.states)
@@ -270,6 +271,10 @@ def ensemble(
         checks.known("parameter", name, model.parameters, "random")
         if not hasattr(law, "rvs") or any(change.parameter == name for change in model.changes):
             raise Refusal(f"random[{name!r}] needs a scipy.stats law, and {name} no changes.")
+        if getattr(law, "numargs", 0):
+            raise Refusal(
+                f"random[{name!r}] needs its law's shape, as in scipy.stats.{law.name}({law.shapes})."
+            )
 
     switches, tables = schedule(
         model.changes, model.parameters, np.array([[*model.parameters.values()]])

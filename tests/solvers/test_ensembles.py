@@ -2,6 +2,7 @@ import math
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
 
@@ -86,6 +87,22 @@ def test_random_parameters_follow_their_law():
         DECAY, [0, 1], SCHEMES[2], noise=0, step=0.01, paths=2**15, random=random, seed=1
     )
     assert runs.mean["X"].iloc[-1] == pytest.approx(1.5**-2, abs=0.005)  # its Laplace transform
+
+
+def test_noise_in_a_series_goes_by_its_labels():
+    def spread(noise):
+        return ensemble(SIR, [0, 1], noise=noise, step=0.1, seed=1).std
+
+    right = spread({"I": 0.2})
+    assert spread(pd.Series({"I": 0.2, "S": 0, "R": 0})).equals(right)
+    assert spread(pd.Series([0, 0.2, 0])).equals(right)
+    with pytest.raises(ValueError, match="Unknown state 'i' in noise"):
+        spread(pd.Series({"i": 0.2, "s": 0, "r": 0}))
+
+
+def test_a_law_without_its_shape_is_refused():
+    with pytest.raises(ValueError, match=r"random\['k'\].*scipy.stats.lognorm\(s\)"):
+        ensemble(DECAY, [0, 1], noise=0, step=0.1, random={"k": scipy.stats.lognorm})
 
 
 def test_a_root_of_a_negative_number_is_named_with_a_remedy_that_works():
