@@ -432,8 +432,8 @@ class Model:
         return value
 
     def _check_delays(self) -> None:
-        for delay in set(self.delays):
-            checks.number(f"The delay {delay}", evaluate(delay, self._parameters))
+        for delay, lag in dict(zip(self.delays, self.lags, strict=True)).items():
+            checks.number(f"The delay in {lag}", evaluate(delay, self._parameters))
 
     def __copy__(self) -> "Model":
         new = object.__new__(Model)

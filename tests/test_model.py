@@ -33,7 +33,7 @@ def test_equations_are_inflow_less_outflow():
         ({"flows": ["S -> I: beta S"]}, "every product"),
         ({"flows": ["S -> I: S/0"]}, "finite"),
         ({"flows": ["S -> I: S(t - I)"]}, "constant delay"),
-        ({"flows": ["S -> I: S(t + gamma)"]}, "delay.*negative"),
+        ({"flows": ["S -> I: S(t + gamma)"]}, r"delay in S\(.*gamma.*negative"),
         ({"flows": "S -> I: beta"}, "list of flows"),
         ({"states": {"S": -1, "I": 1, "R": 0}}, "S must not be negative"),
         ({"parameters": {"beta": np.nan, "gamma": 1, "N": 1}}, "beta must be finite"),
