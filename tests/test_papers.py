@@ -65,6 +65,19 @@ def test_the_predicted_invariant_curve_is_the_measured_one():
     assert predicted == pytest.approx(measured, rel=0.01)
 
 
+def run_until(paper, settings, text):
+    """The notebook's variables, once the first cell that holds `text` has run."""
+    names = {}
+    for cell in find(paper).cells:
+        if cell["cell_type"] == "code":
+            exec(cell["source"], names)
+        if "parameters" in cell["metadata"].get("tags", []):
+            names |= settings
+        if text in cell["source"]:
+            break
+    return names
+
+
 @pytest.mark.parametrize(
     ("paper", "zeros", "last"),
     [
@@ -77,16 +90,22 @@ def test_the_predicted_invariant_curve_is_the_measured_one():
 @pytest.mark.filterwarnings("ignore::epilib.Caveat")
 def test_a_what_if_with_other_formulas_changes_no_verdict_on_the_paper(paper, zeros, last):
     """Without births, deaths or a risk group, the formulas are not those of the paper."""
-    names = {}
-    for cell in find(paper).cells:
-        if cell["cell_type"] == "code":
-            exec(cell["source"], names)
-        if "parameters" in cell["metadata"].get("tags", []):
-            names |= dict.fromkeys(zeros, 0.0)
-        if f'"{last}"' in cell["source"]:
-            break
+    names = run_until(paper, dict.fromkeys(zeros, 0.0), f'"{last}"')
     stored = pd.read_csv(folder(paper) / "claims.csv", index_col="id")["verdict"]
     found = names["claims"].table(complete=False).set_index("id")["verdict"]
     found = found[found.index.isin(stored.index)].to_dict()
     assert last in found
     assert found == stored[list(found)].to_dict()
+
+
+@pytest.mark.parametrize(
+    ("paper", "settings", "cause"),
+    [
+        ("02", {"k": 1.5}, "k is a share.*1.5"),
+        ("02", {"changes": {"k@50": "+200%"}}, "k is a share.*1.2"),
+        ("04", {"scheme": "milstien"}, "scheme must be.*not 'milstien'"),
+    ],
+)
+def test_a_setting_without_meaning_is_refused_before_the_work(paper, settings, cause):
+    with pytest.raises(ValueError, match=cause):
+        run_until(paper, settings, "claims = report.claims")
