@@ -45,7 +45,7 @@ def _check(model: Model, reading: Infection, x: Array) -> list[str]:
     own = slopes[:, [names.index(name) for name in reading.classes]]
     # A power below 1 has no R0, but it has a rate per case while there are cases.
     own = np.where(np.isinf(own), 0, own)
-    generations.check_flows(model, reading, own)
+    generations.check_flows(model, reading, point, own)
     generations.check_transfers(reading, generations.matrices(model, reading, own)[1])
     # Only a class that the infected fill, and that is not susceptible, can be a hidden carrier.
     filled = (np.maximum(rates.stoichiometry, 0) @ np.nan_to_num(slopes[:, ill]) > 0).any(axis=1)

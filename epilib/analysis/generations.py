@@ -46,9 +46,10 @@ def spectral_radius(F: Array, V: Array) -> Array:
     return radius
 
 
-def check_flows(model: Model, reading: Infection, slopes: Array) -> None:
+def check_flows(model: Model, reading: Infection, point: Array, slopes: Array) -> None:
     """Refuse a flow that breaks the conditions; slopes[flow, class] is as for `matrices`."""
-    noises = rates_of(model, reading.flows).rounding(slopes)
+    rates = rates_of(model, reading.flows)
+    noises = rates.rounding(slopes) + rates.cancellation(point, parameters_of(model))
     for flow, row, noise in zip(reading.flows, slopes, noises, strict=True):
         if flow.source not in reading.classes and flow.target not in reading.classes:
             continue
@@ -151,7 +152,7 @@ def checked(model: Model, reading: Infection, point: Array) -> tuple[Array, Arra
     names = list(model.states)
     slopes = rates_of(model, reading.flows).by_state(point, parameters_of(model))
     own = slopes[:, [names.index(name) for name in reading.classes]]
-    check_flows(model, reading, own)
+    check_flows(model, reading, point, own)
     check_carriers(reading, names, slopes)
     F, V = matrices(model, reading, own)
     check_transfers(reading, V)

@@ -120,6 +120,16 @@ class Rates:
         of_states = (ends * of_flows).max(axis=1, initial=0)
         return 1e-11 * (ends.T * of_states).max(axis=1)
 
+    def cancellation(self, x: Array, p: Array) -> Array:
+        """For each flow, how far its slopes move when the parameters move in their twelfth digit.
+
+        A remainder such as 1 - p - q may be negative by less than that, and is then zero.
+        """
+        shaken = p * (1 + 1e-11 / (np.arange(len(p)) + 1))  # no two alike
+        with np.errstate(all="ignore"):
+            moved = abs(self.by_state(x, shaken) - self.by_state(x, p))
+        return np.where(np.isfinite(moved), moved, 0).max(axis=1)
+
     def corner(self, x: Array, p: Any) -> str | None:
         """In words, a flow whose slopes do not add up when all its inputs rise, if there is one."""
         rise = 1 / (np.arange(len(self.state_of)) + np.pi)  # no two alike

@@ -121,3 +121,17 @@ def test_stages_give_one_r0_in_any_units():
         units = 10 ** generator.uniform(-12, 12, 5)
         ratios = units[:, None] / units
         assert spectral_radius(F * ratios, V * ratios) == pytest.approx(right, 1e-8, 1e-4)
+
+
+@pytest.mark.parametrize("shed", [1, 5e4, 1e12])
+def test_a_remainder_that_rounding_makes_negative_is_no_negative_flow(shed):
+    flows = "S -> I: a*S*(W + Z); I -> R: 0.2*I; W ->: 0.25*W; Z ->: 0.25*Z"
+    flows += "; -> W: (p + q + r)*u*I; -> Z: (1 - p - q - r)*u*I"
+    values = {"a": 1e-4 / shed, "u": shed, "p": 0.33, "q": 0.56, "r": 0.11}
+    start = {"S": 1000, "I": 0, "R": 0, "W": 0, "Z": 0}
+    model = declare(flows, values, start, ["I", "W", "Z"], infections=["S -> I"])
+    assert r0(model) == pytest.approx(2)
+    along = epilib.effective_reproduction_number(model, epilib.simulate(model, [0]))
+    assert along.iloc[0] == pytest.approx(2)
+    with pytest.raises(epilib.Refusal, match="-> Z turns negative"):
+        r0(model.with_values(r=0.1101))
