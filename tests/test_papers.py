@@ -109,3 +109,11 @@ def test_a_what_if_with_other_formulas_changes_no_verdict_on_the_paper(paper, ze
 def test_a_setting_without_meaning_is_refused_before_the_work(paper, settings, cause):
     with pytest.raises(ValueError, match=cause):
         run_until(paper, settings, "claims = report.claims")
+
+
+@pytest.mark.parametrize("change", ["+100%", 0.8])
+def test_real_groups_are_left_out_when_the_high_risk_share_changes(change):
+    settings = {"eps_2": 0.005, "changes": {"k@60": change}}
+    peaks = run_until("02", settings, '"extra_ranking"')["peaks"]
+    assert peaks["two real groups"].isna().all()
+    assert peaks["the thesis"].idxmax() == "as at the start"
