@@ -5,7 +5,7 @@ import math
 import numbers
 import os
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 
@@ -89,6 +89,13 @@ def mapping(name: str, value: Any, example: str) -> dict[str, Any]:
         return dict(() if value is None else value)
     except (TypeError, ValueError):
         raise Refusal(f"{name} must have the form {example}, not {value!r}.") from None
+
+
+def by_name(value: Any) -> bool:
+    """Whether `value` names its entries, as a dict or a labelled Series does."""
+    if isinstance(value, Mapping):
+        return True
+    return hasattr(value, "keys") and any(isinstance(key, str) for key in dict(value))
 
 
 def known(kind: str, name: Any, choices: Iterable[str], where: str = "") -> str:

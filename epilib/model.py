@@ -264,7 +264,8 @@ class Model:
         >>> lockdown.evaluate("beta", t=29), lockdown.evaluate("beta", t=30)
         (0.6, 0.3)
         """
-        return self.replace(changes=self._change_text | dict(changes)) if changes else self
+        changes = checks.mapping("changes", changes, "{'beta@30': '-40%'}")
+        return self.replace(changes=self._change_text | changes) if changes else self
 
     def with_counter(self, name: str, rate: str) -> "Model":
         """Add a state `name` that totals `rate`: a flow (`"E -> I"`) or any rate (`"mu_1*I"`).

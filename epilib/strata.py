@@ -217,7 +217,8 @@ def stratified(model: "Model", groups: Any, contacts: Any, values: Any) -> dict[
         [checks.number("A contact rate", c) for c in _by_group("A row of contacts", row, groups)]
         for row in rows
     ]
-    values = {k: _by_group(f"values[{k!r}]", v, groups) for k, v in dict(values or {}).items()}
+    values = checks.mapping("values", values, "{'gamma': [0.2, 0.1]}")
+    values = {k: _by_group(f"values[{k!r}]", v, groups) for k, v in values.items()}
     splitter = _Splitter(model)
     parts = [splitter.split(flow) for flow in splitter.flows]
     _check_values(model, list(values), parts)

@@ -112,6 +112,7 @@ def sobol_indices(
     from SALib.analyze import sobol as analysis
     from SALib.sample import sobol as design
 
+    ranges = checks.mapping("ranges", ranges, "{'beta': (0, 1)}")
     for name, (low, high) in ranges.items():
         checks.number(f"The width of the range of {name}", high - low, positive=True)
     if checks.whole("samples", samples, 2).bit_count() != 1:

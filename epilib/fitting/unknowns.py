@@ -2,6 +2,7 @@
 
 import copy
 import re
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
-from ..checks import Refusal
+from ..checks import Caveat, Refusal
 from ..model import Model
 from .counts import model_time, table_of
 from .drift import Drift, Smoothness
@@ -20,6 +21,24 @@ Array = np.ndarray
 Bounds = dict[str, tuple[float, float]]
 DISPERSION = (1e-6, 10.0)
 WEEKDAY = (1e-3, 1e3)  # the bounds of a weekday's factor
+
+
+def _observed(observe: Any, series: list[str]) -> dict[str, Any]:
+    """What each series counts, from names or from a list in the order of the columns."""
+    if checks.by_name(observe):
+        return {k: observe[checks.known("series", k, dict(observe), "observe")] for k in series}
+    observe = [observe] if isinstance(observe, str) else list(observe)
+    if len(observe) != len(series):
+        raise Refusal(f"observe needs one entry for each series: {', '.join(series)}.")
+    paired = dict(zip(series, observe, strict=True))
+    crossed = [name for name in series if paired[name] != name and name in observe]
+    if crossed:
+        message = (
+            f"The column {crossed[0]} is fitted to {paired[crossed[0]]}, since a list goes by the "
+            "order of the columns. Give observe as a dict to pair them by name."
+        )
+        warnings.warn(message, Caveat, stacklevel=5)
+    return paired
 
 
 class Tuning(NamedTuple):
@@ -76,13 +95,7 @@ class Unknowns:
     ) -> None:
         self.model, self.data, self.options = model, table_of(data), dict(options)
         self.likelihood = checks.known("likelihood", likelihood, LIKELIHOODS)
-        series = list(self.data.columns)
-        if isinstance(observe, Mapping):
-            observe = [observe[checks.known("series", k, observe, "observe")] for k in series]
-        observe = [observe] if isinstance(observe, str) else list(observe)
-        if len(observe) != len(series):
-            raise Refusal(f"observe needs one entry for each series: {', '.join(series)}.")
-        self.observe = dict(zip(series, observe, strict=True))
+        self.observe = _observed(observe, list(self.data.columns))
         self._read_observations()
         self.varying, self.weekday = varying or None, bool(weekday)
         self.flexible, self.tuning = bool(varying or weekday), Tuning()

@@ -174,8 +174,7 @@ def _run(job: _Job, executor: Executor | None, progress: Progress) -> tuple[_Sum
 
 
 def _noise(model: Model, noise: Any) -> Array:
-    labelled = isinstance(noise, pd.Series) and not pd.api.types.is_integer_dtype(noise.index)
-    if isinstance(noise, Mapping) or labelled:
+    if checks.by_name(noise):
         given = {checks.known("state", k, model.states, "noise"): v for k, v in noise.items()}
         noise = [given.get(name, 0) for name in model.states]
     levels = list(noise) if np.ndim(noise) else [noise] * len(model.states)
@@ -266,7 +265,7 @@ def ensemble(
     checks.fits_in_memory(
         (keep + groups + 30.0) * times.size * n, "This ensemble", "Keep fewer paths or times."
     )
-    random = dict(random or {})
+    random = checks.mapping("random", random, "{'beta': scipy.stats.uniform(0, 1)}")
     for name, law in random.items():
         checks.known("parameter", name, model.parameters, "random")
         if not hasattr(law, "rvs") or any(change.parameter == name for change in model.changes):

@@ -46,6 +46,8 @@ class Map:
     update: sympy.ImmutableMatrix
 
     def __post_init__(self) -> None:
+        for part in ("states", "parameters"):
+            object.__setattr__(self, part, checks.mapping(part, getattr(self, part), "{'x': 0.5}"))
         object.__setattr__(self, "update", _plain(sympy.ImmutableMatrix(self.update)))
         if self.update.shape != (len(self.states), 1):
             raise Refusal(f"A map of {len(self.states)} states needs as many updates.")

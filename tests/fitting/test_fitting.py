@@ -216,3 +216,11 @@ def test_a_profile_takes_one_value_and_refuses_none():
     assert result.profile("k", 2).equals(result.profile("k", [2]))
     with pytest.raises(epilib.Refusal, match="at least one value"):
         result.profile("k", [])
+
+
+def test_observations_go_by_name_and_a_crossed_list_is_pointed_out():
+    data, crossed = simulate(TOWN, range(10))[["I", "R"]][1:], {"R": "R", "I": "I"}
+    for observe in (crossed, pd.Series(crossed)):
+        assert fit(TOWN, data, observe, FREE).estimates["gamma"] == pytest.approx(0.2, 1e-4)
+    with pytest.warns(epilib.Caveat, match="column I is fitted to R"):
+        fit(TOWN, data, ["R", "I"], FREE)
