@@ -434,7 +434,9 @@ class Model:
 
     def _check_delays(self) -> None:
         for delay, lag in dict(zip(self.delays, self.lags, strict=True)).items():
-            checks.number(f"The delay in {lag}", evaluate(delay, self._parameters))
+            value = evaluate(delay, self._parameters)
+            if not 0 <= value < np.inf:  # printing a term is too slow for every with_values
+                checks.number(f"The delay in {lag}", value)
 
     def __copy__(self) -> "Model":
         new = object.__new__(Model)

@@ -26,7 +26,8 @@ WEEKDAY = (1e-3, 1e3)  # the bounds of a weekday's factor
 def _observed(observe: Any, series: list[str]) -> dict[str, Any]:
     """What each series counts, from names or from a list in the order of the columns."""
     if checks.by_name(observe):
-        return {k: observe[checks.known("series", k, dict(observe), "observe")] for k in series}
+        named = dict(observe)
+        return {k: named[checks.known("series", k, named, "observe")] for k in series}
     observe = [observe] if isinstance(observe, str) else list(observe)
     if len(observe) != len(series):
         raise Refusal(f"observe needs one entry for each series: {', '.join(series)}.")
