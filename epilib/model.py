@@ -87,9 +87,10 @@ class Model:
         signed: Sequence[str] = (),
     ) -> None:
         self.name, self.unit, self.time_unit = name, unit, time_unit
-        derived = derived or {}
+        derived = checks.mapping("derived", derived, "{'N': 'S + I + R'}")
         _check_names(states=states, parameters=parameters, derived=derived)
-        if isinstance(flows, str) or not isinstance(flows, Iterable) or not flows or not states:
+        flows = list(flows) if isinstance(flows, Iterable) and not isinstance(flows, str) else []
+        if not flows or not states:
             raise Refusal("A model needs states and a list of flows such as 'S -> I: beta*S*I'.")
         self.signed = tuple(
             checks.known("parameter", k, parameters, "signed") for k in _listed(signed)
@@ -99,7 +100,7 @@ class Model:
         self._change_text = checks.mapping("changes", changes, "{'beta@30': '-40%'}")
         self.changes = read_changes(self._change_text, parameters, self.signed)
 
-        self._derived_text, self._flow_text = dict(derived), list(flows)
+        self._derived_text, self._flow_text = derived, flows
         self._reader = Reader(states, parameters, derived, [c.parameter for c in self.changes])
         self.symbols = MappingProxyType(self._reader.symbols)
         self.derived = self._reader.derived
@@ -455,9 +456,11 @@ class Model:
 
 
 def _listed(names: Sequence[str] | None) -> tuple[str, ...]:
-    if names and not isinstance(names, Iterable):
+    if names is None:
+        return ()
+    if not isinstance(names, Iterable):
         raise Refusal(f"Give a list of names, such as ['E', 'I'], not {names!r}.")
-    return tuple(dict.fromkeys([names] if isinstance(names, str) else names or ()))
+    return tuple(dict.fromkeys([names] if isinstance(names, str) else names))
 
 
 def _label(name: str, label: Any) -> tuple[str, ...]:

@@ -1,6 +1,8 @@
 """The forms that an argument may take."""
 
+import numpy as np
 import pandas as pd
+import pytest
 import scipy.stats
 import sympy
 
@@ -9,7 +11,7 @@ import epilib
 from .examples import SIR
 
 
-def test_pandas_serves_wherever_a_dict_does():
+def test_pandas_objects_are_read_by_their_labels():
     x, r = sympy.symbols("x r")
     changes, ranges, groups = {"beta@3": 0.1}, {"a": (0, 1), "b": (0, 2)}, {"y": 0.5, "o": 0.5}
     assert SIR.with_changes(pd.Series(changes)).changes == SIR.with_changes(changes).changes
@@ -24,3 +26,23 @@ def test_pandas_serves_wherever_a_dict_does():
         epilib.ensemble(SIR, [0, 1], random=z, **options) for z in (laws, pd.Series(laws))
     )
     assert one.mean.equals(other.mean)
+
+
+def test_derived_quantities_may_come_as_a_series():
+    derived = pd.Series({"N": "S + I", "share": "I/N"})
+    model = epilib.Model("SI", {"S": 3, "I": 1}, {"b": 1}, ["S -> I: b*S*share"], derived)
+    assert model.evaluate("share") == 0.25
+
+
+@pytest.mark.parametrize("listed", [np.array, pd.Index, pd.Series])
+def test_flows_and_names_may_come_as_a_column(listed):
+    model = epilib.Model(
+        "SEI",
+        states={"S": 1, "E": 0, "I": 0.01},
+        parameters={"b": 0.6, "k": 1, "g": 0.2},
+        flows=listed(["S -> E: b*S*I", "E -> I: k*E", "I -> : g*I"]),
+        infected=listed(["E", "I"]),
+        signed=listed(["b", "k"]),
+    )
+    assert model.infected == ("E", "I") and model.signed == ("b", "k")
+    assert model.evaluate(model.rhs).ravel() == pytest.approx([-0.006, 0.006, -0.002])

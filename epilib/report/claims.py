@@ -97,8 +97,8 @@ class Claims:
         >>> claims.applies(), claims.applies(["beta"])
         (False, True)
         """
-        names = [checks.known("parameter", k, self._names) for k in needs or ()]
-        return not self._changed.intersection(self._names if needs is None else names)
+        names = self._names if needs is None else needs
+        return self._changed.isdisjoint([checks.known("parameter", k, self._names) for k in names])
 
     def number(
         self,
