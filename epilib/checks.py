@@ -5,6 +5,7 @@ import math
 import numbers
 import os
 import traceback
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -85,17 +86,28 @@ def whole(name: str, value: Any, least: int = 1) -> int:
 
 def mapping(name: str, value: Any, example: str) -> dict[str, Any]:
     """Return `value` as a dict, which is empty for None."""
+    if hasattr(value, "keys"):
+        for label, count in Counter(list(value.keys())).items():
+            if count > 1:  # pandas allows it
+                raise Refusal(f"{name} names {label!r} twice.")
     try:
         return dict(() if value is None else value)
     except (TypeError, ValueError):
         raise Refusal(f"{name} must have the form {example}, not {value!r}.") from None
 
 
-def by_name(value: Any) -> bool:
-    """Whether `value` names its entries, as a dict or a labelled Series does."""
-    if isinstance(value, Mapping):
-        return True
-    return hasattr(value, "keys") and any(isinstance(key, str) for key in dict(value))
+def labelled(name: str, value: Any, names: Iterable[str]) -> dict[str, Any] | None:
+    """The entries of a dict or a Series by the text of their labels, or None if it has no labels.
+
+    The row numbers of a Series count as labels only if they are the expected `names`.
+    """
+    if not hasattr(value, "keys"):
+        return None
+    labels = list(value.keys())
+    numbered = all(isinstance(label, numbers.Number) for label in labels)
+    if numbered and not isinstance(value, Mapping) and set(map(str, labels)) != set(names):
+        return None
+    return {str(label): entry for label, entry in mapping(name, value, "{name: value}").items()}
 
 
 def known(kind: str, name: Any, choices: Iterable[str], where: str = "") -> str:

@@ -89,7 +89,7 @@ class Model:
         self.name, self.unit, self.time_unit = name, unit, time_unit
         derived = checks.mapping("derived", derived, "{'N': 'S + I + R'}")
         _check_names(states=states, parameters=parameters, derived=derived)
-        flows = list(flows) if isinstance(flows, Iterable) and not isinstance(flows, str) else []
+        flows = list(flows) if np.iterable(flows) and not isinstance(flows, str) else []
         if not flows or not states:
             raise Refusal("A model needs states and a list of flows such as 'S -> I: beta*S*I'.")
         self.signed = tuple(
@@ -458,7 +458,7 @@ class Model:
 def _listed(names: Sequence[str] | None) -> tuple[str, ...]:
     if names is None:
         return ()
-    if not isinstance(names, Iterable):
+    if not np.iterable(names):
         raise Refusal(f"Give a list of names, such as ['E', 'I'], not {names!r}.")
     return tuple(dict.fromkeys([names] if isinstance(names, str) else names))
 

@@ -46,3 +46,70 @@ def test_flows_and_names_may_come_as_a_column(listed):
     )
     assert model.infected == ("E", "I") and model.signed == ("b", "k")
     assert model.evaluate(model.rhs).ravel() == pytest.approx([-0.006, 0.006, -0.002])
+
+
+@pytest.mark.parametrize("form", [dict, pd.Series, lambda d: pd.Series(d).to_frame()])
+@pytest.mark.parametrize("label", [str, sympy.Symbol])
+def test_a_maps_updates_go_by_their_labels(form, label):
+    x, z = sympy.symbols("x z")
+    system = epilib.Map({"x": 1, "z": 2}, {}, form({label("z"): 5 * z, label("x"): 3 * x + z}))
+    assert system.orbit(1).iloc[1][["x", "z"]].tolist() == [5, 10]
+    with pytest.raises(epilib.Refusal, match="states x, z, not z, y"):
+        epilib.Map({"x": 1, "z": 2}, {}, form({label("z"): z, label("y"): x}))
+
+
+@pytest.mark.parametrize("name", ["E", "I", "S", "N", "pi", "gamma"])
+def test_a_maps_own_names_come_before_sympys_in_text(name):
+    assert epilib.Map({name: 2}, {"r": 3}, [f"r*{name}"]).orbit(1)[name].tolist() == [2, 6]
+    assert epilib.Map({"x": 2}, {name: 3}, np.array([f"{name}*x"])).orbit(1)["x"][1] == 6
+
+
+def test_a_maps_updates_may_be_stacked_from_columns():
+    x, y, z = sympy.symbols("x y z")
+    columns = [sympy.Matrix([y, z]), sympy.Matrix([x])]
+    system = epilib.Map({"x": 1, "y": 2, "z": 3}, {}, columns)
+    assert system.orbit(1).iloc[1].tolist() == [2, 3, 1]
+
+
+@pytest.mark.parametrize("update", [["x +"], ["N*x"], ["N"], [None], 3])
+def test_updates_that_are_not_formulas_are_refused(update):
+    with pytest.raises(epilib.Refusal, match="update must be a list of formulas"):
+        epilib.Map({"x": 1}, {}, update)
+
+
+@pytest.mark.parametrize("form", [dict, pd.Series])
+def test_numbered_columns_are_observed_by_their_numbers(form):
+    town = SIR.with_values(S=990, I=10, N=1000, beta=0.6, gamma=0.2)
+    data = epilib.simulate(town, range(15))[["I", "R"]].set_axis([0, 1], axis=1)
+    result = epilib.fit(town, data, form({1: "R", 0: "I"}), {"gamma": (0, 1)}, "least_squares")
+    assert result.estimates["gamma"] == pytest.approx(0.2, 1e-4)
+
+
+def test_row_numbers_are_not_labels():
+    options = {"step": 0.1, "seed": 1, "paths": 16}
+    levels = [0.01, 0.2, 0.05]
+    one, other = (
+        epilib.ensemble(SIR, [0, 1], noise=noise, **options)
+        for noise in (levels, pd.Series(levels, index=[7, 3, 3]))
+    )
+    assert one.mean.equals(other.mean)
+
+
+def test_a_label_given_twice_is_refused():
+    twice = pd.Series([0.1, 0.2], index=["I", "I"])
+    with pytest.raises(epilib.Refusal, match="noise names 'I' twice"):
+        epilib.ensemble(SIR, [0, 1], noise=twice, step=0.1, seed=1)
+    with pytest.raises(epilib.Refusal, match="changes names 'beta@3' twice"):
+        SIR.with_changes(twice.set_axis(["beta@3", "beta@3"]))
+
+
+@pytest.mark.parametrize("form", [np.array, pd.Series])
+def test_sobol_outcomes_need_names(form):
+    with pytest.raises(epilib.Refusal, match="name each outcome"):
+        epilib.sobol_indices(lambda v: form(v["a"]), {"a": (0, 1)}, samples=8)
+
+
+@pytest.mark.parametrize("observe", [None, 3, [np.nan], {"cases": None}])
+def test_what_is_observed_must_be_a_formula(observe):
+    with pytest.raises(epilib.Refusal, match="observe takes a state, a formula or a flow"):
+        epilib.fit(SIR, [1, 2, 4, 7], observe, {"beta": (0, 2)})

@@ -122,8 +122,11 @@ def sobol_indices(
     options = {"calc_second_order": False, "seed": checks.whole("seed", seed, 0) + 1}
     points = design.sample(problem, int(samples), **options)
     columns = {"first": "S1", "first_error": "S1_conf", "total": "ST", "total_error": "ST_conf"}
+    found: Any = outcomes(dict(zip(ranges, points.T, strict=True)))
+    if not hasattr(found, "items") or np.shape(found) == (len(points),):
+        raise Refusal("outcomes must name each outcome that it returns, as in {'peak': array}.")
     tables = {}
-    for name, values in outcomes(dict(zip(ranges, points.T, strict=True))).items():
+    for name, values in found.items():
         if not np.isfinite(values).all():
             raise Refusal(f"{name} must be finite over the ranges.")
         result = dict.fromkeys(columns.values(), 0.0)  # a constant has no variance to share out

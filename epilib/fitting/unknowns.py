@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+import sympy
 
 from .. import checks
 from ..checks import Caveat, Refusal
@@ -25,10 +26,10 @@ WEEKDAY = (1e-3, 1e3)  # the bounds of a weekday's factor
 
 def _observed(observe: Any, series: list[str]) -> dict[str, Any]:
     """What each series counts, from names or from a list in the order of the columns."""
-    if checks.by_name(observe):
-        named = dict(observe)
+    named = checks.labelled("observe", observe, series)
+    if named is not None:
         return {k: named[checks.known("series", k, named, "observe")] for k in series}
-    observe = [observe] if isinstance(observe, str) else list(observe)
+    observe = list(observe) if np.iterable(observe) and not isinstance(observe, str) else [observe]
     if len(observe) != len(series):
         raise Refusal(f"observe needs one entry for each series: {', '.join(series)}.")
     paired = dict(zip(series, observe, strict=True))
@@ -133,6 +134,8 @@ class Unknowns:
         self.solved: Model = self.model
         self.quantities: list[tuple[Any, bool]] = []  # each with whether it is a counter
         for i, text in enumerate(self.observe.values()):
+            if not isinstance(text, str | sympy.Expr):
+                raise Refusal(f"observe takes a state, a formula or a flow, not {text!r}.")
             counted = "->" in str(text)
             if counted:
                 arrow, _, rate = text.partition(":")

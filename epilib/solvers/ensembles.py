@@ -174,8 +174,9 @@ def _run(job: _Job, executor: Executor | None, progress: Progress) -> tuple[_Sum
 
 
 def _noise(model: Model, noise: Any) -> Array:
-    if checks.by_name(noise):
-        given = {checks.known("state", k, model.states, "noise"): v for k, v in noise.items()}
+    named = checks.labelled("noise", noise, model.states)
+    if named is not None:
+        given = {checks.known("state", k, model.states, "noise"): v for k, v in named.items()}
         noise = [given.get(name, 0) for name in model.states]
     levels = list(noise) if np.ndim(noise) else [noise] * len(model.states)
     if len(levels) != len(model.states):

@@ -31,7 +31,7 @@ class Map:
     states, parameters
         The starting point, and the parameters' values, by name.
     update
-        The next value of each state, in their order.
+        The next value of each state, in their order or by name.
 
     >>> import sympy
     >>> import epilib
@@ -48,13 +48,38 @@ class Map:
     def __post_init__(self) -> None:
         for part in ("states", "parameters"):
             object.__setattr__(self, part, checks.mapping(part, getattr(self, part), "{'x': 0.5}"))
-        object.__setattr__(self, "update", _plain(sympy.ImmutableMatrix(self.update)))
+        object.__setattr__(self, "update", _plain(self._as_matrix(self.update)))
         if self.update.shape != (len(self.states), 1):
             raise Refusal(f"A map of {len(self.states)} states needs as many updates.")
         for name, value in self.values.items():
             checks.number(name, value, signed=True)
         for name in _names(self.update):
             checks.known("name", name, self.values, "the map")
+
+    def _as_matrix(self, update: Any) -> sympy.ImmutableMatrix:
+        if isinstance(update, pd.DataFrame):
+            update = update.squeeze("columns")
+        named = checks.labelled("update", update, self.states)
+        if named is not None:
+            if named.keys() != self.states.keys():
+                raise Refusal(
+                    f"update must name the states {', '.join(self.states)}, not {', '.join(named)}."
+                )
+            update = [named[state] for state in self.states]
+        try:
+            return sympy.ImmutableMatrix(self._read(update))
+        except (TypeError, ValueError):
+            raise Refusal(
+                f"update must be a list of formulas in {', '.join(self.values)}, not {update!r}."
+            ) from None
+
+    def _read(self, entry: Any) -> Any:
+        """`entry` with any text in it read in the map's names: to SymPy alone, E is 2.718."""
+        if isinstance(entry, str):
+            entry = sympy.sympify(str(entry), locals=self.symbols)
+        if isinstance(entry, list | tuple | np.ndarray | pd.Series | pd.Index):
+            return [self._read(part) for part in entry]
+        return sympy.sympify(entry, strict=True)
 
     @property
     def values(self) -> dict[str, float]:
