@@ -86,14 +86,23 @@ def whole(name: str, value: Any, least: int = 1) -> int:
 
 def mapping(name: str, value: Any, example: str) -> dict[str, Any]:
     """Return `value` as a dict, which is empty for None."""
-    if hasattr(value, "keys"):
+    if hasattr(value, "keys") and not isinstance(value, dict):  # pandas may repeat a label
         for label, count in Counter(list(value.keys())).items():
-            if count > 1:  # pandas allows it
+            if count > 1:
                 raise Refusal(f"{name} names {label!r} twice.")
     try:
         return dict(() if value is None else value)
     except (TypeError, ValueError):
         raise Refusal(f"{name} must have the form {example}, not {value!r}.") from None
+
+
+def list_like(value: Any) -> bool:
+    """Whether `value` has entries to go through, and is not text."""
+    try:
+        iter(value)
+    except TypeError:
+        return False
+    return not isinstance(value, str)
 
 
 def labelled(name: str, value: Any, names: Iterable[str]) -> dict[str, Any] | None:

@@ -89,7 +89,7 @@ class Model:
         self.name, self.unit, self.time_unit = name, unit, time_unit
         derived = checks.mapping("derived", derived, "{'N': 'S + I + R'}")
         _check_names(states=states, parameters=parameters, derived=derived)
-        flows = list(flows) if np.iterable(flows) and not isinstance(flows, str) else []
+        flows = list(flows) if checks.list_like(flows) else []
         if not flows or not states:
             raise Refusal("A model needs states and a list of flows such as 'S -> I: beta*S*I'.")
         self.signed = tuple(

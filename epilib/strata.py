@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 import sympy
 from sympy.core.function import AppliedUndef
@@ -44,7 +43,7 @@ def _by_group(what: str, given: Any, groups: list[str]) -> list[Any]:
                 f"{what} must name the groups {', '.join(groups)}, not {', '.join(named)}."
             )
         given = list(named.values())
-    entries = list(given) if np.iterable(given) and not isinstance(given, str) else []
+    entries = list(given) if checks.list_like(given) else []
     if len(entries) != len(groups):
         raise Refusal(f"{what} must have one entry for each of the {len(groups)} groups.")
     return entries

@@ -29,7 +29,7 @@ def _observed(observe: Any, series: list[str]) -> dict[str, Any]:
     named = checks.labelled("observe", observe, series)
     if named is not None:
         return {k: named[checks.known("series", k, named, "observe")] for k in series}
-    observe = list(observe) if np.iterable(observe) and not isinstance(observe, str) else [observe]
+    observe = list(observe) if checks.list_like(observe) else [observe]
     if len(observe) != len(series):
         raise Refusal(f"observe needs one entry for each series: {', '.join(series)}.")
     paired = dict(zip(series, observe, strict=True))

@@ -75,7 +75,7 @@ class Map:
 
     def _read(self, entry: Any) -> Any:
         """`entry` with any text in it read in the map's names: to SymPy alone, E is 2.718."""
-        if isinstance(entry, str):
+        if isinstance(entry, str):  # not `parse`, which lacks Piecewise and Mod
             entry = sympy.sympify(str(entry), locals=self.symbols)
         if isinstance(entry, list | tuple | np.ndarray | pd.Series | pd.Index):
             return [self._read(part) for part in entry]
